@@ -1,7 +1,5 @@
-import gzip
 import json
 import re
-from pathlib import Path
 from xml.etree import ElementTree
 
 import anndata
@@ -220,17 +218,3 @@ def test_saved_settings_serve_the_command(window, save_as, tmp_path):
     assert (
         set(tables_of(window)[None]) >= {"genes", "metabolites", "moran"} and window.dock.cells.k.value == 9
     )
-
-
-def test_a_file_of_format_1_opens_whole(window, tmp_path, monkeypatch):
-    path = tmp_path / "results.h5ad"
-    path.write_bytes(
-        gzip.decompress((Path(__file__).parents[1] / "stored" / "results-1.h5ad.gz").read_bytes())
-    )
-    stored = anndata.read_h5ad(path).uns["tissuestats"]
-    forbid_computing(monkeypatch)
-    window.open(path)
-    assert stored["format_version"] == 1 and window.dock.message.text() == window.results.stale.text() == ""
-    expected = {key: table.astype(object).reset_index(drop=True) for key, table in stored["tables"].items()}
-    assert_same_tables(tables_of(window), {None: expected}, check_exact=True)
-    assert len({key[1] for key in maps_of(window)}) == 16 and window.dock.display.shown is not None

@@ -1,0 +1,87 @@
+"""Files that earlier releases wrote. What they hold is read with anndata and json alone, and must all come back."""
+
+import gzip
+import json
+from pathlib import Path
+
+import anndata
+import pandas as pd
+import pytest
+from test_keeping import assert_same_tables, forbid_computing, maps_of, regions_of, tables_of
+from typer.testing import CliRunner
+
+import napari_tissuestats as ts
+from napari_tissuestats.cli import app
+
+STORED = Path(__file__).parents[1] / "stored"
+
+
+def unpack(name, folder):
+    path = folder / f"{name}.h5ad"
+    path.write_bytes(gzip.decompress((STORED / f"{name}.h5ad.gz").read_bytes()))
+    return path
+
+
+def tables_in(stored):
+    parts = {None: stored}
+    for run in stored.get("runs", {}).values():
+        if region := json.loads(run["about"])["region"]:
+            parts[region["name"]] = run
+    return {
+        name: {key: table.astype(object).reset_index(drop=True) for key, table in part["tables"].items()}
+        for name, part in parts.items()
+    }
+
+
+def holds(settings, saved):
+    """Whether every saved value is there. A later release may have more."""
+    if isinstance(saved, dict):
+        return all(holds(getattr(settings, key), value) for key, value in saved.items())
+    return settings == (tuple(saved) if isinstance(saved, list) else saved)
+
+
+@pytest.mark.parametrize(
+    ("name", "version", "regions"),
+    [("results-1", 1, []), ("results-2-command", 2, []), ("results-2-window", 2, ["stroma", "Ellipse µ"])],
+)
+def test_a_saved_analysis_opens_whole(window, tmp_path, monkeypatch, name, version, regions):
+    path = unpack(name, tmp_path)
+    plain = anndata.read_h5ad(path)
+    stored = plain.uns["tissuestats"]
+    assert stored["format_version"] == version
+    forbid_computing(monkeypatch)
+    window.open(path)
+
+    assert window.dock.message.text() == ""
+    assert {window.dock.runs.staleness(*key, None) for key in window.dock.runs.finished} == {""}
+    expected = tables_in(stored)
+    assert list(expected) == [None, *regions]
+    assert_same_tables(tables_of(window), expected, check_exact=True)
+    with_rows = {key for key, table in expected[None].items() if len(table) and "_by_sample" not in key}
+    assert {key[1] for key in maps_of(window) if key[0] is None} == with_rows - {"local_statistics"}
+    assert window.dock.display.shown is not None
+    inside = [found[2] for found in regions_of(window).values()]
+    assert inside == (plain.obsm["tissuestats_regions"].T.tolist() if regions else [])
+    for record, run in zip(stored.get("runs", {}).values(), ts.open_analysis(path).runs, strict=False):
+        about = json.loads(record["about"])
+        assert holds(run.settings, about["settings"][about["analysis"]])
+        assert holds(run.study.settings, about["settings"]["study"])
+        assert [table.summary for table in run.result.tables] == [
+            text for _, text in about["tables"].values()
+        ]
+
+
+@pytest.mark.parametrize("name", ["settings-1"])
+def test_a_settings_file_runs_with_every_value(tmp_path, name):
+    path, cells = STORED / f"{name}.json", ts.simulate(300, 40, seed=3)
+    saved = json.loads(path.read_text("utf-8"))
+    cells.write_h5ad(tmp_path / "section.h5ad")
+    arguments = ["run", str(tmp_path / "section.h5ad"), "-o", str(tmp_path / "out"), "--settings", str(path)]
+    assert CliRunner().invoke(app, arguments).exit_code == 0
+
+    used = ts.open_analysis(tmp_path / "out")
+    sections = [key for key in used.settings if key != "study"]
+    assert set(sections) == set(saved) - {"format_version", "study", "region"}
+    for key, run in zip(sections, used.runs, strict=True):
+        assert holds(run.settings, saved[key])
+    assert pd.read_csv(tmp_path / "out" / "gene_pairs.csv").shape[0] == 8 * 7 // 2
