@@ -107,6 +107,17 @@ def _sparse_counts(rng, rates, n_genes):
     return sparse.csc_matrix((clumps, (rows, rng.integers(n_genes, size=len(rows)))), (len(rates), n_genes))
 
 
+def redrawn(cells, rng):
+    """A real section with nothing to find: each spot keeps its place and total, and draws from the pooled shares."""
+    real = sparse.csr_matrix(cells.X)
+    totals = np.asarray(real.sum(axis=1)).ravel().astype(np.int64)
+    shares = np.asarray(real.sum(axis=0, dtype=np.float64)).ravel()
+    rows = [sparse.csr_matrix(rng.multinomial(total, shares / shares.sum())[None]) for total in totals]
+    drawn = cells.copy()
+    drawn.X = sparse.vstack(rows, format="csr").astype(np.float32)
+    return drawn
+
+
 def in_same_cells(rng, layout, n_metabolites, each):
     """Factors under which a metabolite's transporters are co-expressed, in cells that lie anywhere."""
     return rng.gamma(1, 1, (len(layout), n_metabolites)).repeat(each, axis=1)

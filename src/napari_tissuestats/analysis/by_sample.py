@@ -35,10 +35,10 @@ def split_by_sample(study: Study, result: Result) -> Result:
     ):
         sample = study.subset(rows, rebuild=False)
         for table in result.tables:
-            if table.within is not None and len(table.frame):
+            if table.in_sample is not None and len(table.frame):
                 try:
                     with collect_notices():  # the whole study has had them
-                        parts[table.key][name] = table.within(sample)
+                        parts[table.key][name] = table.in_sample(sample)
                 except InputError as error:
                     failed[name] = error
     if failed:
@@ -54,4 +54,4 @@ def _split(table: ResultTable, parts: dict[str, pd.DataFrame]) -> ResultTable:
             pd.concat([part.assign(sample=name) for name, part in parts.items()]), on=keys
         )
     frame = frame[[*keys, "sample", *frame.columns.drop([*keys, "sample"])]]
-    return replace(table, frame=frame, within=None)
+    return replace(table, frame=frame, in_sample=None)

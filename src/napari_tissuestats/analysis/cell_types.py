@@ -97,7 +97,7 @@ def analyse_cell_types(spots: Study, settings: CellTypeSettings) -> Result:
         summary,
         f"{caveat} Double-click a row for its gene pairs.",
         (View("Score", maps.draw_score), View("Types", maps.draw_types)),
-        within=lambda sample: compute(sample, names),
+        in_sample=lambda sample: compute(sample, names),
         labels={"metabolite": noun.capitalize(), "a": "Sender's gene", "b": "Receiver's gene"},
     )
     pairs = spots.recall("cell_type_pairs", lambda: compute(spots, best, by_pair=True))
@@ -109,7 +109,7 @@ def analyse_cell_types(spots: Study, settings: CellTypeSettings) -> Result:
         summary=f"Gene pairs of the best {len(best)} {noun}s: "
         f"{len(passing(pairs, testing.fdr)):,} of {len(pairs):,} rows are significant.",
         reading=caveat,
-        within=lambda sample: compute(sample, best, by_pair=True),
+        in_sample=lambda sample: compute(sample, best, by_pair=True),
         parent=("cell_types", ("sender", "receiver", "metabolite")),
     )
     return Result((first, second), database=database)

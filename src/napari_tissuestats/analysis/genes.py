@@ -61,7 +61,7 @@ def analyse_genes(study: Study, settings: GeneSettings, blocks: Sequence[pd.Data
     summary = summarize(genes, "gene", genes.get("symbol", genes["gene"]), testing.fdr, advice)
     reading = "A score is high where a cell and its neighbours are all above, or all below, what is expected."
     first = ResultTable(
-        "genes", "Genes", genes, summary, reading, gene_views(study), heat_map, within=compute
+        "genes", "Genes", genes, summary, reading, gene_views(study), heat_map, in_sample=compute
     )
     return Result((first, replace(pairs, plot=heat_map)))
 
@@ -91,7 +91,7 @@ def gene_pairs_table(study: Study, genes: pd.Series, testing: Testing, key: str)
         summary,
         reading,
         views,
-        within=compute,
+        in_sample=compute,
         labels=LABELS,
         leading=SHUFFLED_FIRST,
     )

@@ -52,7 +52,13 @@ def analyse_hot_spots(whole: Study, settings: HotSpotSettings) -> Result:
         summary = summarize(frame, "feature", frame["feature"], settings.testing.fdr, advice)
         tables.append(
             ResultTable(
-                kind, title, frame, f"{title}: {summary}", EXPLORATORY, maps.views(), within=within(measure)
+                kind,
+                title,
+                frame,
+                f"{title}: {summary}",
+                EXPLORATORY,
+                maps.views(),
+                in_sample=within(measure),
             )
         )
     best = tables[0].frame.dropna(subset="p")["feature"].tolist()
@@ -66,7 +72,7 @@ def analyse_hot_spots(whole: Study, settings: HotSpotSettings) -> Result:
             f"Correlogram of the best {min(len(best), _IN_CORRELOGRAM)} features. List others to see theirs.",
             "A pattern reaches about as far as its curve stays above 0.",
             (View("Values", partial(_draw_curves, maps, frame, study.tissue.unit)),),
-            within=within(measure),
+            in_sample=within(measure),
         )
     )
     exports = (

@@ -106,7 +106,7 @@ def analyse_metabolites(study: Study, settings: MetaboliteSettings) -> Result:
         summarize(metabolites, noun, metabolites["metabolite"], testing.fdr, advice),
         f"{caveat} Double-click a row for its gene pairs.",
         tuple(views),
-        within=lambda sample: rank_metabolites(sample, settings.database, testing)[1],
+        in_sample=lambda sample: rank_metabolites(sample, settings.database, testing)[1],
     )
     pairs = _pairs_table(study, indicators, maps, settings, noun)
     groups = _groups_table(study, pairs, indicators, settings, noun)
@@ -160,7 +160,7 @@ def _gene_pairs_table(
         summary,
         caveat,
         views,
-        within=compute,
+        in_sample=compute,
         parent=("metabolites", ("metabolite",)),
         labels=LABELS,
         leading=SHUFFLED_FIRST,
@@ -196,7 +196,7 @@ def _pairs_table(
         reading,
         (View("Overlap", maps.draw_overlap, follows_level=True),),
         level=settings.sd,
-        within=compute,
+        in_sample=compute,
         labels=LABELS,
         leading=SPATIAL_FIRST,
     )
@@ -256,5 +256,5 @@ def _groups_table(
         (View("Active share", draw),),
         clustered_heat_map(f"{noun.capitalize()}s: pair z-scores", pairs.frame, pairs.key, groups),
         level=settings.sd,
-        within=lambda sample: describe(pairs.within(sample) if pairs.within else pairs.frame),
+        in_sample=lambda sample: describe(pairs.in_sample(sample) if pairs.in_sample else pairs.frame),
     )

@@ -151,7 +151,7 @@ class SavedAnalysis:
         run = of_region(run, region) if region else run
         if all(table.key + BY_SAMPLE in tables for table in run.result.tables):
             split = (
-                replace(one, frame=tables[one.key + BY_SAMPLE], within=None) for one in run.result.tables
+                replace(one, frame=tables[one.key + BY_SAMPLE], in_sample=None) for one in run.result.tables
             )
             run = replace(run, by_sample=Result(tuple(split)))
         return run

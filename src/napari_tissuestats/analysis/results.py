@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,26 @@ class View:
     """Where there are many views, the first of the two choices that lead to this one."""
 
 
+@dataclass(frozen=True)
+class Brief:
+    """What is shown of a table until all of it is asked for."""
+
+    columns: tuple[str, ...]
+    """The effect and one q, which follow the columns that name the row."""
+    verdict: Callable[[pd.DataFrame], Any]
+    """A few words for each row."""
+
+
+def verdict_by_q(found: str, fdr: float, otherwise: str = "not significant") -> Callable[[pd.DataFrame], Any]:
+    """`found` says what a significant row shows. A row without a q gives its reason."""
+
+    def verdict(frame: pd.DataFrame) -> Any:
+        untested = frame["note"].fillna("").replace("", "not tested")
+        return np.select([frame["q"] <= fdr, frame["q"] > fdr], [found, otherwise], untested).astype(object)
+
+    return verdict
+
+
 @dataclass(frozen=True, eq=False)
 class ResultTable:
     key: str
@@ -37,7 +58,7 @@ class ResultTable:
     plot: Plot | None = None
     level: float | None = None
     """The slider's level, if the table's numbers depend on it."""
-    within: Callable[[Study], pd.DataFrame] | None = None
+    in_sample: Callable[[Study], pd.DataFrame] | None = None
     """The same rows, computed anew for a study of one of the samples."""
     parent: tuple[str, tuple[str, ...]] | None = None
     """The table whose rows this one breaks down, and the columns that join the two."""
@@ -45,6 +66,7 @@ class ResultTable:
     """Headings that differ from a column's usual one."""
     leading: tuple[str, ...] = ()
     """Columns to show right after those that name the row. Files keep the frame's own order."""
+    brief: Brief | None = None
 
     @property
     def displayed(self) -> pd.DataFrame:

@@ -37,6 +37,10 @@ class StudySettings:
     sample: str | None = None
     """An obs column, or `ONE_SAMPLE`."""
     graph: GraphSettings = GraphSettings()
+    within: str | None = None
+    """An obs column to allow for: models are fitted, and cells shuffled, within its groups."""
+    published: bool = False
+    """Analyse as the methods were published, without the allowances that keep false discoveries down."""
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,10 @@ class Study:
     def model(self) -> str:
         return str(self.settings.model)
 
+    @property
+    def within(self) -> str | None:
+        return self.settings.within
+
     @cached_property
     def expression(self) -> Values:
         """What maps and scores are made of: log-normalized counts, or other values as they stand."""
@@ -122,9 +126,8 @@ def prepare(tissue: Tissue, settings: StudySettings) -> Study:
             cancellable(lambda: graph.summary).edges == 0
         ):  # also computes the summary here, off the window's thread
             notify("No cell has a neighbour. Allow a gap between cells, or use the nearest ones.")
-    return Study(
-        tissue, StudySettings(values.source, model, sample, graph_settings), values, graph, tuple(notices)
-    )
+    chosen = replace(settings, layer=values.source, model=model, sample=sample, graph=graph_settings)
+    return Study(tissue, chosen, values, graph, tuple(notices))
 
 
 def choose_values(tissue: Tissue, layer: str | None) -> Values:

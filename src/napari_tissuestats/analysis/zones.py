@@ -53,7 +53,7 @@ def analyse_zones(study: Study, settings: ZoneSettings) -> Result:
         own = zone if cells is study else zone.iloc[study.rows_of(cells)]
         table = describe_groups(
             modules.dropna(),
-            pairs.frame if cells is study or not pairs.within else pairs.within(cells),
+            pairs.frame if cells is study or not pairs.in_sample else pairs.in_sample(cells),
             "module",
         )
         members = [
@@ -98,7 +98,7 @@ def analyse_zones(study: Study, settings: ZoneSettings) -> Result:
             f"{reading} Double-click for a module's genes.",
             views,
             heat_map,
-            within=describe,
+            in_sample=describe,
         ),
         ResultTable(
             "module_genes",
@@ -108,7 +108,7 @@ def analyse_zones(study: Study, settings: ZoneSettings) -> Result:
             reading,
             gene_views(study),
             heat_map,
-            within=describe_genes,
+            in_sample=describe_genes,
             parent=("modules", ("module",)),
         ),
         replace(pairs, plot=heat_map),
@@ -208,6 +208,6 @@ def _activity_table(
             View("Zones", partial(_draw_zones, study, zone)),
         ),
         HeatMap("Effect in each zone", matrix, _ACTIVITY[0], ("metabolite", "zone")),
-        within=compute,
+        in_sample=compute,
         labels={"metabolite": noun.capitalize()},
     ), database

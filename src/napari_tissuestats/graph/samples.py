@@ -73,6 +73,15 @@ class Samples:
         return np.bincount(self.codes, values, len(self)).astype(np.float64)
 
 
+def groups_within(samples: Samples, within: Any, obs: pd.DataFrame | None) -> Samples:
+    """Each sample, cut into the groups of `within`: a column of `obs`, or a label per cell."""
+    if within is None:
+        return samples
+    n_cells = len(samples.codes)
+    labels = pd.factorize(per_cell(within, "within", n_cells, obs), use_na_sentinel=False)[0]
+    return Samples.of(labels * len(samples) + samples.codes, n_cells)
+
+
 def per_cell(given: Any, option: str, n_cells: int, obs: pd.DataFrame | None) -> pd.Series:
     """An option that is the name of an `obs` column, or has one value per cell."""
     if isinstance(given, str):

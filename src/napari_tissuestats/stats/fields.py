@@ -13,7 +13,7 @@ from napari_tissuestats.base.notices import notify
 from napari_tissuestats.base.parallel import map_in_order, slices
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import Graph
-from napari_tissuestats.graph.samples import per_cell
+from napari_tissuestats.graph.samples import Samples, groups_within, per_cell
 from napari_tissuestats.stats.lanes import LANES
 from napari_tissuestats.stats.models import COUNT_MODELS, MODELS, Standardizer
 from napari_tissuestats.stats.sparse_columns import SparseColumns
@@ -31,6 +31,8 @@ class Fields:
     notes: Any
     read: BlockReader
     standardize: Standardizer
+    groups: Samples
+    """The cells are shuffled within these: the samples, or parts of them."""
     about: dict[str, Any] = field(default_factory=dict)
     """What a result's `attrs` say of its origin."""
     direct: Callable[[Ints], Floats] | None = None
@@ -63,7 +65,9 @@ def measure_blocks(
     return found
 
 
-def gene_fields(values: Values, columns: Ints, graph: Graph, model: str, depth: Any) -> Fields:
+def gene_fields(
+    values: Values, columns: Ints, graph: Graph, model: str, depth: Any, within: Any = None
+) -> Fields:
     require_graph(graph, values.n_cells)
     require_choice("model", model, MODELS)
     if model in COUNT_MODELS and not values.are_counts:
@@ -79,14 +83,16 @@ def gene_fields(values: Values, columns: Ints, graph: Graph, model: str, depth: 
     empty = 0 if depths is None else int((depths == 0).sum())
     if empty:
         notify(f"No counts in {counted(empty, 'cell')}: kept in the graph, with z = 0.")
+    groups = groups_within(graph.samples, within, values.obs)
     read, direct = values.reader(columns), None
     if model == "nb" and depths is not None and isinstance(read, SparseColumns):
-        direct = SparseCounts(read, depths, graph.samples)
+        direct = SparseCounts(read, depths, groups)
     return Fields(
         values.genes.names[columns],
         values.notes(columns),
         read,
-        Standardizer(model, depths, graph.samples),
+        Standardizer(model, depths, groups),
+        groups,
         {"matrix": values.source, "model": model, "empty_cells": empty},
         direct,
     )

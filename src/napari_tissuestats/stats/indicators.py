@@ -118,9 +118,8 @@ def indicator_fields(
         standardize = Standardizer("normal", None, _depth_classes(depths, graph))
     else:
         standardize = Standardizer("bernoulli", depths, graph.samples)
-    return Fields(
-        names, notes, dense_reader(active, np.arange(len(names))), standardize, {"model": "bernoulli"}
-    )
+    read = dense_reader(active, np.arange(len(names)))
+    return Fields(names, notes, read, standardize, graph.samples, {"model": "bernoulli"})
 
 
 def _depth_classes(depth: Floats, graph: Graph) -> Samples:

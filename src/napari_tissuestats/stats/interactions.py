@@ -115,6 +115,7 @@ def unit_fields(values: Values, interactions: Interactions, graph: Graph, model:
         notes,
         read,
         genes.standardize,
+        genes.groups,
         about,
         direct if genes.direct else None,
     )
