@@ -7,8 +7,8 @@ from pathlib import Path
 import anndata
 import pandas as pd
 import pytest
-from test_keeping import assert_same_tables, forbid_computing, maps_of, regions_of, tables_of
 from typer.testing import CliRunner
+from window_results import assert_same_tables, forbid_computing, maps_of, regions_of, tables_of
 
 import napari_tissuestats as ts
 from napari_tissuestats.cli import app

@@ -11,7 +11,7 @@ from napari_tissuestats.base.genes import unique_names
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.base.progress import report_again
 from napari_tissuestats.graph.graph import Graph
-from napari_tissuestats.graph.samples import Samples
+from napari_tissuestats.graph.samples import Samples, groups_within
 from napari_tissuestats.stats.colocalization import all_pairs, with_names
 from napari_tissuestats.stats.edges import edges_of
 from napari_tissuestats.stats.fields import Fields, checked_depth, require_graph
@@ -69,6 +69,7 @@ def metabolite_colocalization(
     depth: Any = None,
     *,
     depth_model: str = "bernoulli",
+    within: Any = None,
     test: str = "moments",
     permutations: int = 1000,
     seed: int = 0,
@@ -80,20 +81,22 @@ def metabolite_colocalization(
     null is shuffled cells, so two patchy patterns can pass by chance overlap. `test="spatial"` allows for that, as
     in `colocalization`. With `depth` (one per cell), the chance of being active may depend on it: as a
     logistic curve (`depth_model="bernoulli"`), or in any way on the cell's and its neighbours' ("classes").
+    With `within` (a label per cell, such as a column of cell types), each of its groups has its own chance of being
+    active, and cells are shuffled within them.
     """
     null = Null(test, permutations, seed, of_pairs=True)
     indicators = pd.DataFrame(indicators) if not isinstance(indicators, pd.DataFrame) else indicators
     require_graph(graph, len(indicators))
     a, b = all_pairs(indicators.shape[1], "metabolites")
     require_choice("depth_model", depth_model, DEPTH_MODELS)
-    fields = indicator_fields(indicators, graph, depth, depth_model)
+    fields = indicator_fields(indicators, graph, depth, depth_model, within)
     table = with_names(colocalize(fields, a, b, edges_of(graph), null), fields, a, b)
     table.insert(table.shape[1] - 1, "shared", _overlaps(indicators, database)[a, b])
     return null.finish(table, fields.about)
 
 
 def indicator_fields(
-    indicators: pd.DataFrame, graph: Graph, depth: Any, depth_model: str = "bernoulli"
+    indicators: pd.DataFrame, graph: Graph, depth: Any, depth_model: str = "bernoulli", within: Any = None
 ) -> Fields:
     names = unique_names(indicators.columns, "metabolite name")
     active, notes = np.zeros(indicators.shape, bool, order="F"), np.full(len(names), "", object)
@@ -111,21 +114,24 @@ def indicator_fields(
             notes[column] = "active in every cell" if values[0] else "active in no cell"
         active[:, column] = values == 1
     depths = None if depth is None else checked_depth(depth, len(active), indicators.iloc[:, :0])
+    if isinstance(within, str):
+        raise InputError(f"Indicators have no column {within!r}. Pass within=cells.obs[{within!r}].")
+    groups = groups_within(graph.samples, within, indicators.iloc[:, :0])
     # Without a depth, the normal model of a 0/1 value is (I - p) / sqrt(p (1 - p)).
     if depths is None:
-        standardize = Standardizer("normal", None, graph.samples)
+        standardize = Standardizer("normal", None, groups)
     elif depth_model == "classes":
-        standardize = Standardizer("normal", None, _depth_classes(depths, graph))
+        standardize = Standardizer("normal", None, depth_classes(depths, graph, groups))
     else:
-        standardize = Standardizer("bernoulli", depths, graph.samples)
+        standardize = Standardizer("bernoulli", depths, groups)
     read = dense_reader(active, np.arange(len(names)))
-    return Fields(names, notes, read, standardize, graph.samples, {"model": "bernoulli"})
+    return Fields(names, notes, read, standardize, groups, {"model": "bernoulli"})
 
 
-def _depth_classes(depth: Floats, graph: Graph) -> Samples:
-    """Cells of one sample that are alike in their own depth and in their neighbours', since a score grows with both."""
+def depth_classes(depth: Floats, graph: Graph, groups: Samples) -> Samples:
+    """Cells of one group that are alike in their own depth and in their neighbours', since a score grows with both."""
     around, classes, count = graph.weights @ depth, np.empty(len(depth), np.int64), 0
-    for rows in graph.samples.members:
+    for rows in groups.members:
         steps = int(np.clip(np.sqrt(len(rows) / _CELLS_PER_CLASS), 1, _MOST_STEPS))
         own = _quantile_of(depth[rows], steps)
         for step in np.unique(own):

@@ -7,6 +7,7 @@ import numpy as np
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.parallel import kernel, map_in_order, slices
 from napari_tissuestats.base.progress import report
+from napari_tissuestats.graph.samples import Samples
 from napari_tissuestats.stats.edges import Edges, lag, weighted_squares
 from napari_tissuestats.stats.fields import Fields, in_blocks
 from napari_tissuestats.stats.lanes import LANES, add_product, block_bytes, fill, load, store
@@ -25,6 +26,8 @@ class FieldSums(NamedTuple):
     lag_squares: Floats
     central: Floats
     """Sides x (mean, squared and cubed deviations) x samples."""
+    in_groups: Floats
+    """The same for the groups in which the fields are shuffled."""
     covariances: Floats
     """Sides x classes of separation, if any were given."""
 
@@ -48,7 +51,7 @@ def pair_sums(
             if needed[other, number]:
                 add_products(values, lagged, products[slot[other, number]])
         if number not in sums:
-            sums[number] = _field_sums(block, lagged, edges, separations)
+            sums[number] = _field_sums(block, lagged, edges, fields.groups, separations)
 
     panels = slices(len(blocks), HELD_BYTES / one_block)
     # No block passes the last panel, which leaves room to hold two.
@@ -69,9 +72,16 @@ def pair_sums(
     return h, FieldSums(*(np.concatenate(parts)[: len(columns)] for parts in joined))
 
 
-def _field_sums(block: Floats, lagged: Floats, edges: Edges, separations: Separations | None) -> FieldSums:
-    sides, samples = (block, lagged), edges.samples
-    central = np.array([central_sums(side, samples.order, samples.bounds) for side in sides])
+def _field_sums(
+    block: Floats, lagged: Floats, edges: Edges, groups: Samples, separations: Separations | None
+) -> FieldSums:
+    sides = block, lagged
+
+    def central_in(parts: Samples) -> Floats:
+        return np.array([central_sums(side, parts.order, parts.bounds) for side in sides])
+
+    central = central_in(edges.samples)
+    in_groups = central if groups is edges.samples else central_in(groups)
     covariances = np.empty((2, 0, LANES))
     if separations is not None:
         covariances = np.array(
@@ -81,6 +91,7 @@ def _field_sums(block: Floats, lagged: Floats, edges: Edges, separations: Separa
         weighted_squares(block, edges.degree),
         weighted_squares(lagged, np.ones(len(block))),
         np.moveaxis(central, -1, 0),
+        np.moveaxis(in_groups, -1, 0),
         np.moveaxis(covariances, -1, 0),
     )
 

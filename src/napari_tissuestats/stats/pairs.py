@@ -9,6 +9,7 @@ import pandas as pd
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.parallel import map_in_order, slices, summing_kernel
 from napari_tissuestats.base.progress import report, track
+from napari_tissuestats.graph.samples import Samples
 from napari_tissuestats.stats.edges import Edges, lag
 from napari_tissuestats.stats.fields import NO_VARIATION, Fields
 from napari_tissuestats.stats.lanes import LANES
@@ -37,6 +38,7 @@ class Tile:
     done: float
     share: float
     """The fractions of all pairs that come before this tile, and that are in it."""
+    groups: Samples
 
     @property
     def dense(self) -> bool:
@@ -75,6 +77,7 @@ def tiles(fields: Fields, a: Ints, b: Ints, edges: Edges) -> Iterator[Tile]:
             lagged,
             done,
             share,
+            fields.groups,
         )
         done += share
     report("Shuffling", 1.0)
@@ -102,7 +105,9 @@ def colocalize(fields: Fields, a: Ints, b: Ints, edges: Edges, null: Null) -> pd
                 found[3, rows[tile.pairs]] = _shuffled_p(tile, threshold[tile.pairs], edges, null)
         else:
             found[3:, rows] = (
-                _curve_p(h, sums, first, second, edges) if null.needs_moments else normal_tail(z)
+                _curve_p(h, sums, first, second, edges, fields.groups)
+                if null.needs_moments
+                else normal_tail(z)
             )
     reasons = np.array(
         [f"{name}: {note}" if note else "" for name, note in zip(fields.names, notes, strict=True)], object
@@ -112,17 +117,21 @@ def colocalize(fields: Fields, a: Ints, b: Ints, edges: Edges, null: Null) -> pd
     return pd.DataFrame(dict(zip(names, found, strict=True)) | {"note": reasons[np.where(untested[a], a, b)]})
 
 
-def _curve_p(h: Floats, sums: FieldSums, a: Ints, b: Ints, edges: Edges) -> Floats:
+def _curve_p(h: Floats, sums: FieldSums, a: Ints, b: Ints, edges: Edges, groups: Samples) -> Floats:
     """The larger p of the two directions. With covariances: the spatial p, that one, and the effective n."""
     own, lagged = (sums.covariances[:, side].copy() for side in (0, 1))
 
     def compute(part: slice) -> Floats:
         ways = (a[part], b[part]), (b[part], a[part])
-        shuffled = np.stack([pair_cumulants(sums.central, *way, edges.samples) for way in ways], axis=1)
+        shuffled = np.stack([pair_cumulants(sums.in_groups, *way, groups) for way in ways], axis=1)
         p = np.maximum(*(pearson_tail(h[part], shuffled[:, way]) for way in (0, 1)))
         if not own.size:
             return p[None]
-        spatial = widened(shuffled, own, lagged, *ways[0])
+        # The covariances are of whole samples, so that is the variance which they are set against.
+        plain = shuffled[1]
+        if groups is not edges.samples:
+            plain = np.array([pair_cumulants(sums.central, *way, edges.samples)[1] for way in ways])
+        spatial = widened(shuffled, plain, own, lagged, *ways[0])
         with np.errstate(invalid="ignore"):
             independent = len(edges.degree) * np.fmax(*(shuffled[1] / spatial[1]))
         tails = [pearson_tail(h[part], spatial[:, way]) for way in (0, 1)]
@@ -143,14 +152,14 @@ def _shuffled_p(tile: Tile, threshold: Floats, edges: Edges, null: Null) -> Floa
 
 def shuffled_pairs(tile: Tile, edges: Edges, seed: int, numbers: slice) -> Iterator[tuple[slice, Floats]]:
     """Yields a run of shuffles and h for each: (a shuffled, b shuffled) x shuffles x pairs."""
-    samples = edges.samples
+    groups = tile.groups
     moved, fixed = np.concatenate([tile.a, tile.b]), np.concatenate([tile.b, tile.a])
     by_moved = np.argsort(moved, kind="stable")
 
     def compute(run: slice) -> tuple[slice, Floats]:
         found = np.empty((run.stop - run.start, len(moved)))
         for row, number in enumerate(range(run.start, run.stop)):
-            source = shuffle(seed, number, samples.order, samples.bounds)
+            source = shuffle(seed, number, groups.order, groups.bounds)
             if tile.dense:
                 found[row] = (tile.z.take(source, axis=1) @ tile.lagged.T)[moved, fixed]
             else:

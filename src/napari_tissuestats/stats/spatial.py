@@ -34,12 +34,14 @@ def separations_of(edges: Edges) -> Separations:
     return _separations[edges]
 
 
-def widened(shuffled: Floats, own: Floats, lagged: Floats, a: Ints, b: Ints) -> Floats:
-    """From cumulants x directions x pairs under shuffling, and the fields' covariances, to those under this null."""
+def widened(shuffled: Floats, plain: Floats, own: Floats, lagged: Floats, a: Ints, b: Ints) -> Floats:
+    """From cumulants x directions x pairs under shuffling, and the fields' covariances, to those under this null.
+
+    `plain` is the variance when whole samples are shuffled.
+    """
     mean, variance, third = shuffled
     estimate = np.maximum(row_dots(own, lagged, a, b), row_dots(own, lagged, b, a))
-    growth = 1 + _MARGIN * np.divide(
-        estimate - variance, variance, out=0 * variance, where=variance > 0
-    ).clip(0)
+    excess = np.divide(estimate - plain, plain, out=0 * plain, where=plain > 0)
+    growth = 1 + _MARGIN * excess.clip(0)
     # The skewness goes as one over the root of the number of independent cells.
     return np.array([mean, variance * growth, third * growth**2])

@@ -1,0 +1,59 @@
+"""What the window holds, in forms that can be compared."""
+
+import pandas as pd
+
+from napari_tissuestats.analysis import cell_types, genes, hot_spots, metabolites, study, zones
+
+
+def tables_of(window):
+    found = {None: {}}
+    for finished in window.dock.runs.finished.values():
+        found.setdefault(finished.run.region and finished.run.region.name, {}).update(finished.run.frames)
+    return found
+
+
+def maps_of(window):
+    return {
+        (finished.run.region and finished.run.region.name, table.key, view.group, view.name): view.draw(
+            table.frame.iloc[0], 0.2
+        ).map
+        for finished in window.dock.runs.finished.values()
+        for table in finished.run.result.tables
+        for view in table.views
+        if len(table.frame)
+    }
+
+
+def regions_of(window):
+    tracker = window.dock.tracker
+    found = [sketch.region(tracker.source, None) for sketch in tracker.sketches.values()]
+    return {one.name: (one.colour, one.area and round(one.area, 3), one.inside.tolist()) for one in found}
+
+
+def assert_same_tables(found, expected, **options):
+    assert {name: set(tables) for name, tables in found.items()} == {
+        name: set(tables) for name, tables in expected.items()
+    }
+    for name, tables in expected.items():
+        for key, table in tables.items():
+            pd.testing.assert_frame_equal(
+                found[name][key],
+                table,
+                check_dtype=False,
+                check_column_type=False,
+                check_index_type=False,
+                **options,
+            )
+
+
+def forbid_computing(monkeypatch):
+    for module, names in {
+        genes: "autocorrelation colocalization",
+        metabolites: "metabolite_autocorrelation pair_crosstalk metabolite_colocalization",
+        zones: "autocorrelation gene_modules module_scores zone_activity",
+        cell_types: "cell_type_crosstalk",
+        hot_spots: "global_measure correlogram",
+        study: "prepare",
+    }.items():
+        for name in names.split():
+            monkeypatch.setattr(module, name, None)
