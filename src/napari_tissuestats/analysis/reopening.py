@@ -143,9 +143,7 @@ class SavedAnalysis:
             rows = np.flatnonzero(region.inside) if region else None
             study = _study(self.tissue, settings["study"], record["weights"], rows)
             tables, per_cell = unpacked(record, study.values.obs.index)
-        database = about.get("database") and Database(
-            table=plain_table(record["database"]), **about["database"]
-        )
+        database = about.get("database") and _database(record, about["database"])
         study = replace(study, saved=tables | per_cell, saved_database=database)
         run = _with_maps(study, settings[about["analysis"]], about)
         run = of_region(run, region) if region else run
@@ -173,6 +171,14 @@ def _with_maps(study: Study, settings: Any, about: Mapping[str, Any]) -> Run:
         replace(table, summary=texts[table.key][1] or table.summary) for table in run.result.tables
     )
     return replace(run, result=replace(run.result, tables=tables), notices=notices or run.notices)
+
+
+def _database(record: Mapping[str, Any], options: dict[str, Any]) -> Database:
+    """Earlier versions stored neither annotations nor `current_names`, and matched names as they stand."""
+    annotations = None
+    if "annotations" in record:
+        annotations = plain_table(record["annotations"]).set_index("metabolite")
+    return Database(table=plain_table(record["database"]), annotations=annotations, **options)
 
 
 def _study(tissue: Tissue, settings: StudySettings, weights: Any, rows: Any = None) -> Study:

@@ -18,7 +18,7 @@ from napari_tissuestats.io.export import write_csv
 from napari_tissuestats.io.results_file import RESULTS_FILE, packed, write_results
 
 REGIONS = "regions"
-_DATABASE_OPTIONS = ("name", "species", "complex_mean", "partial_complexes")
+_DATABASE_OPTIONS = ("name", "species", "complex_mean", "partial_complexes", "current_names")
 
 
 def write_folder(folder: Path, runs: Sequence[Run], inputs: Iterable[Path] = ()) -> list[Path]:
@@ -93,6 +93,10 @@ def _run(run: Run, is_main: bool) -> dict[str, Any]:
         stored["inside"] = run.region.inside
     if database is not None:
         stored["database"] = database.table.reset_index(drop=True).rename(index=str).astype("category")
+        annotations = database.metabolites.reset_index().rename(index=str)
+        stored["annotations"] = annotations.astype(
+            dict.fromkeys(("metabolite", "hmdb", "evidence"), "category")
+        )
     return stored
 
 

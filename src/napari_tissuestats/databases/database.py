@@ -10,6 +10,8 @@ import pandas as pd
 from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.genes import GeneNames
 from napari_tissuestats.base.notices import notify
+from napari_tissuestats.databases.annotations import annotated
+from napari_tissuestats.databases.renamed_genes import symbols_of
 from napari_tissuestats.stats.interactions import Interactions, Route, Unit
 
 _FEW_GENES = 5
@@ -24,6 +26,7 @@ class Database:
     """Made by `load_database`.
 
     `table` has the columns metabolite, transporter and direction, or pathway, ligand and receptor.
+    `annotations` is indexed by metabolite or pathway, and has any of the columns of `metabolites`.
     """
 
     name: str
@@ -32,10 +35,20 @@ class Database:
     complex_mean: str = "arithmetic"
     partial_complexes: bool = False
     for_species: Callable[[str], "Database"] | None = field(default=None, repr=False)
+    current_names: bool = field(default=False, kw_only=True)
+    annotations: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def signalling(self) -> bool:
         return "pathway" in self.table
+
+    @cached_property
+    def metabolites(self) -> pd.DataFrame:
+        """By metabolite or pathway: `drug`, `hmdb`, `evidence` and `prominence`.
+
+        `prominence` is a rank: the best-known name has the lowest, and drugs follow all natural metabolites.
+        """
+        return annotated(list(self._pairs), self.annotations)
 
     def members(self, name: str) -> frozenset[str]:
         """The genes and complexes listed for one metabolite or pathway."""
@@ -46,6 +59,11 @@ class Database:
         return sorted(
             {gene for name in self._pairs for unit in self.members(name) for gene in unit.split("+")}
         )
+
+    def measured_genes(self, genes: GeneNames) -> list[str]:
+        """The data's own names for the listed genes that it has, each once."""
+        positions = dict.fromkeys(self._position(gene, genes) for gene in self.genes)
+        return [genes.names[position] for position in positions if position is not None]
 
     def match(self, genes: GeneNames) -> Interactions:
         """Cut to the measured genes, whatever their letter case, and by symbol where the data has ids."""
@@ -72,13 +90,17 @@ class Database:
                 f"No ligand of {self.name} is measured together with its receptor. Try another database, "
                 "or partial_complexes=True if subunits are missing from the panel."
             )
-        present = sum(genes.position(gene) is not None for gene in self.genes)
+        present = len(self.measured_genes(genes))
+        absent = {self._symbols(gene, genes)[0] for gene in self.genes if self._position(gene, genes) is None}
+        total = present + len(absent)
         coverage = (
             f"{self.name}{f' ({self.species})' if self.species else ''}: {present:,} of "
-            f"{counted(len(self.genes), 'gene')} in the data, for {len(routes):,} of "
+            f"{counted(total, 'gene')} in the data, for {len(routes):,} of "
             f"{counted(len(self._pairs), 'pathway' if self.signalling else 'metabolite')}"
         )
-        if present < min(_FEW_GENES, len(self.genes) / 2):
+        if renamed := self._renamed(genes):
+            coverage += f"; {counted(len(renamed), 'gene')} matched under another name ({listed(renamed)})"
+        if present < min(_FEW_GENES, total / 2):
             notify(
                 f"Few genes match ({coverage}). For a targeted panel, a file that lists its genes may serve better."
             )
@@ -101,8 +123,31 @@ class Database:
             name: [(a, b) for a in out or [""] for b in into or [""]] for name, (out, into) in sides.items()
         }
 
+    def _symbols(self, gene: str, genes: GeneNames) -> tuple[str, ...]:
+        if not self.current_names:
+            return (gene,)
+        return symbols_of(gene, self.species or genes.species or "human")
+
+    def _position(self, gene: str, genes: GeneNames) -> int | None:
+        symbols = self._symbols(gene, genes)
+        if self.species is None:
+            # A user's file means what it says: its CD71 may be an antibody measured beside the gene TFRC.
+            symbols = (gene, *symbols)
+        positions = (genes.position(symbol) for symbol in symbols)
+        return next((position for position in positions if position is not None), None)
+
+    def _renamed(self, genes: GeneNames) -> list[str]:
+        """The measured genes that the table's own names would miss, such as "CD71 as TFRC"."""
+        as_listed = {genes.position(gene) for gene in self.genes}
+        renamed = {}
+        for gene in self.genes:
+            position = self._position(gene, genes)
+            if position is not None and position not in as_listed:
+                renamed[position] = f"{gene} as {genes.symbols[position]}"
+        return list(renamed.values())
+
     def _measured(self, name: str, genes: GeneNames) -> Unit | None:
-        positions = [genes.position(gene) for gene in name.split("+")]
+        positions = [self._position(gene, genes) for gene in name.split("+")]
         columns = {column for column in positions if column is not None and not genes.control[column]}
         if not columns or (None in positions and not self.partial_complexes):
             return None
@@ -113,6 +158,6 @@ class Database:
         start = f"No gene of {self.name} (such as {listed(list(self.genes)[:2])}) is in the data"
         if genes.lacks_symbols:
             return f"{start}, whose genes are ids such as {genes.names[0]}. Add their symbols as a column of var."
-        if any(genes.position(gene) is not None for gene in self.genes):
+        if any(self._position(gene, genes) is not None for gene in self.genes):
             return f"{start}, except as part of a complex. Set partial_complexes=True to use those."
         return f"{start} (such as {listed(genes.symbols[:2])}). Use a database file that names the panel's own genes."

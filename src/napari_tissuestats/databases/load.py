@@ -24,6 +24,7 @@ def load_database(
     extracellular: bool = True,
     complex_mean: str = "arithmetic",
     partial_complexes: bool | None = None,
+    current_names: bool = False,
 ) -> Database:
     """Load "harreman" (transporters), "cellchat" (signalling), "core" (small, offline) or a file.
 
@@ -34,6 +35,9 @@ def load_database(
     A complex is the `complex_mean` ("arithmetic" or "geometric") of its subunits, and counts only when all
     are measured, unless `partial_complexes`. That is the default for "harreman" alone, which lists the two
     halves of its heterodimer as transporters in their own right.
+
+    With `current_names`, a renamed gene is matched under its former or its current symbol, such as CD71 and
+    TFRC. Without it the table's names are taken as they stand, as Harreman takes them.
     """
     species = str(species).lower()
     require_choice("species", species, SPECIES)
@@ -50,22 +54,46 @@ def load_database(
     elif path.suffix == ".whl":
         name, wheel = "harreman", harreman_wheel(path)
     else:
-        return Database(path.name, read_database(path), None, complex_mean, bool(partial_complexes))
+        table, annotations = read_database(path)
+        return Database(
+            path.name,
+            table,
+            complex_mean=complex_mean,
+            partial_complexes=bool(partial_complexes),
+            current_names=current_names,
+            annotations=annotations,
+        )
     partial_complexes = name == "harreman" if partial_complexes is None else partial_complexes
-    return _built_in(name, wheel, extracellular, complex_mean, partial_complexes, species)
+    return _built_in(name, wheel, extracellular, complex_mean, partial_complexes, current_names, species)
 
 
 def _built_in(
-    name: str, wheel: bytes, extracellular: bool, complex_mean: str, partial_complexes: bool, species: str
+    name: str,
+    wheel: bytes,
+    extracellular: bool,
+    complex_mean: str,
+    partial_complexes: bool,
+    current_names: bool,
+    species: str,
 ) -> Database:
     if name == "core":
-        table = _core(species)
+        table, annotations = _core(species)
     elif name == "cellchat":
-        table = published.signalling(wheel, species)
+        table, annotations = published.signalling(wheel, species)
     else:
-        table = published.transporters(wheel, species, extracellular)
-    for_species = partial(_built_in, name, wheel, extracellular, complex_mean, partial_complexes)
-    return Database(name, table, species, complex_mean, partial_complexes, for_species)
+        table, annotations = published.transporters(wheel, species, extracellular)
+    return Database(
+        name,
+        table,
+        species=species,
+        complex_mean=complex_mean,
+        partial_complexes=partial_complexes,
+        for_species=partial(
+            _built_in, name, wheel, extracellular, complex_mean, partial_complexes, current_names
+        ),
+        current_names=current_names,
+        annotations=annotations,
+    )
 
 
 def metabolic_genes(species: str = "human") -> list[str]:
@@ -74,11 +102,11 @@ def metabolic_genes(species: str = "human") -> list[str]:
     return published.metabolic_genes(harreman_wheel(), species)
 
 
-def _core(species: str) -> pd.DataFrame:
+def _core(species: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     with as_file(files("napari_tissuestats.databases") / "core.csv") as path:
-        table = read_database(path)
+        table, annotations = read_database(path)
     if species == "mouse":  # the table has only genes whose mouse symbol differs in case alone
         table["transporter"] = [
             "+".join(map(str.capitalize, unit.split("+"))) for unit in table["transporter"]
         ]
-    return table
+    return table, annotations
