@@ -105,7 +105,7 @@ def test_global_nulls_are_those_of_all_shuffles(measure, sample):
         shuffled = run(test="permutation", permutations=20_000, alternative=alternative)["p"].iloc[0]
         assert shuffled == pytest.approx((side >= side[0] - 1e-12).mean(), abs=0.012)
         z, skew = stats.zscore(side)[0], stats.skew(side)
-        curve = max(stats.pearson3.sf(z, skew), stats.norm.sf(z) if skew < 0 else 0)
+        curve = max(stats.pearson3.sf(z, skew), stats.norm.sf(z))
         assert run(test="moments", alternative=alternative)["p"].iloc[0] == pytest.approx(curve)
 
 

@@ -2,6 +2,7 @@ from collections import Counter
 from itertools import permutations, product
 
 import formulas
+import nulls
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,17 +49,23 @@ def h_of(graph, a, b):
 
 def curve_tail(h, mean, variance, third):
     p = stats.pearson3.sf(h, third / variance**1.5, mean, np.sqrt(variance))
-    return p if third > 0 else max(p, stats.norm.sf(h, mean, np.sqrt(variance)))
+    return max(p, stats.norm.sf(h, mean, np.sqrt(variance)))
+
+
+def at_least_normal_under_0(p, z):
+    return max(p, stats.norm.sf(z)) if z <= 0 else p
 
 
 def test_moments_are_those_of_all_shuffles(small):
     cells, graph, z, orders = small
     for gene, row in ts.autocorrelation(cells, graph, model="none").iterrows():
         null = h_of(graph, z[gene][orders], z[gene][orders]) / 2
-        assert row["p"] == pytest.approx(curve_tail(row["h"], *formulas.cumulants(null)))
+        curve = curve_tail(row["h"], *formulas.cumulants(null))
+        assert row["p"] == pytest.approx(at_least_normal_under_0(curve, row["z"]))
     for row in ts.colocalization(cells, graph, None, model="none").itertuples():
-        nulls = h_of(graph, z[row.a][orders], z[row.b]), h_of(graph, z[row.a], z[row.b][orders])
-        assert row.p == pytest.approx(max(curve_tail(row.h, *formulas.cumulants(null)) for null in nulls))
+        shuffled = h_of(graph, z[row.a][orders], z[row.b]), h_of(graph, z[row.a], z[row.b][orders])
+        curve = max(curve_tail(row.h, *formulas.cumulants(null)) for null in shuffled)
+        assert row.p == pytest.approx(at_least_normal_under_0(curve, row.z))
 
 
 @pytest.mark.parametrize("name", LISTS)
@@ -72,7 +79,8 @@ def test_metabolite_moments_are_those_of_all_shuffles(small, name, scale, tmp_pa
         formulas.pair_variance(graph.weights.toarray(), *(z[g] for g in sorted({*pair}))) for pair in pairs
     )
     row = ts.metabolite_autocorrelation(cells, graph, database(tmp_path, text), model="none").iloc[0]
-    assert row["p"] == pytest.approx(curve_tail(null[0], mean, max(variance, published), third))
+    curve = curve_tail(null[0], mean, max(variance, published), third)
+    assert row["p"] == pytest.approx(at_least_normal_under_0(curve, row["z"]))
 
 
 def test_permutation_p_approaches_the_exact_one_with_unequal_weights(small, tmp_path):
@@ -81,11 +89,11 @@ def test_permutation_p_approaches_the_exact_one_with_unequal_weights(small, tmp_
 
     def exact(pairs):
         same = sum(h_of(graph, z[a][orders], z[a][orders]) / 2 for a, b in pairs if a == b)
-        nulls = [
+        shuffled = [
             same + sum(h_of(graph, z[a][orders], z[b]) for a, b in way if a != b)
             for way in (pairs, [p[::-1] for p in pairs])
         ]
-        return pytest.approx(max((null >= null[0] - 1e-9).mean() for null in nulls), abs=0.012)
+        return pytest.approx(max((null >= null[0] - 1e-9).mean() for null in shuffled), abs=0.012)
 
     for gene, p in ts.autocorrelation(cells, graph, **options)["p"].items():
         assert p == exact([gene * 2])
@@ -185,6 +193,25 @@ def test_a_curve_skewed_to_the_left_never_gives_p_0():
     assert pearson_tail(np.array([3.0]), np.array([[0.0], [1.0], [-1.0]]))[0] == pytest.approx(
         stats.norm.sf(3)
     )
+
+
+@pytest.mark.parametrize("model", ["nb", "normal", "none"])
+def test_genes_seen_in_a_few_cells_get_no_small_p_without_a_positive_z(model):
+    rng = np.random.default_rng(0)
+    layout = nulls.with_smooth_depth(rng, nulls.with_holes(rng, 1000))
+    cells, options = nulls.counts(rng, layout, 1500, 0.002), {"model": model, "depth": "depth"}
+    genes = ts.autocorrelation(cells, layout.graph, **options).dropna(subset="p")
+    tables = [
+        genes,
+        ts.colocalization(cells, layout.graph, cells.var_names[:100], **options),
+        ts.metabolite_autocorrelation(cells, layout.graph, nulls.transporters(1500, 1), **options),
+        ts.moran(cells, layout.graph, test="moments"),
+    ]
+    for table in tables:
+        assert (table["z"] <= 0).sum() > 100
+        assert (table["p"][table["z"] <= 0] >= 0.5).all()
+    if model != "none":
+        assert (genes["p"] >= stats.norm.sf(genes["z"]) * (1 - 1e-9)).all()
 
 
 def test_untested_rows_do_not_count_towards_q():

@@ -70,6 +70,7 @@ def test_p_is_that_of_the_formula_over_all_pairs_of_cells(patchy):
     found = ts.colocalization(cells, graph, None, model="normal", test="spatial")
     a, b = np.triu_indices(cells.n_vars, 1)
     tails = [stats.pearson3.sf(found["h"] / np.sqrt(variance[way]), skew[way]) for way in ((a, b), (b, a))]
+    tails += [stats.norm.sf(found["h"] / np.sqrt(variance[way])) for way in ((a, b), (b, a))]
     np.testing.assert_allclose(found["p"], np.max([*tails, found["p_shuffled"]], axis=0), rtol=1e-6)
 
 

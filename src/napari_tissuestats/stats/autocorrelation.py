@@ -23,7 +23,7 @@ from napari_tissuestats.stats.fields import NO_VARIATION, Fields, gene_fields, i
 from napari_tissuestats.stats.lanes import LANES, block_bytes
 from napari_tissuestats.stats.screened_shuffles import screened_edge_sums
 from napari_tissuestats.stats.shuffles import runs_of_shuffles, shuffle
-from napari_tissuestats.stats.significance import TIE, Null, normal_tail, pearson_tail
+from napari_tissuestats.stats.significance import TIE, Null, floored, normal_tail, pearson_tail
 from napari_tissuestats.stats.sparse_counts import SparseCounts
 from napari_tissuestats.stats.tally import Tally
 from napari_tissuestats.stats.values import Values
@@ -119,8 +119,10 @@ def autocorrelate(fields: Fields, edges: Edges, null: Null, chosen: Ints | None 
                 tally.add(rows[part], run, shuffled[None] >= threshold[rows[part]])
         p = np.full(len(h), np.nan)
         p[usable] = tally.p[0]
+    elif null.test == "normal":
+        p = normal_tail(z)
     else:
-        p = normal_tail(z) if null.test == "normal" else pearson_tail(h, measured[2:])
+        p = floored(pearson_tail(h, measured[2:]), z, fields.unit_variance)
     return pd.DataFrame({"h": h, "c": h / largest, "z": z, "p": p, "note": notes})
 
 

@@ -10,10 +10,10 @@ from anndata import AnnData
 from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.graph.graph import Graph
-from napari_tissuestats.stats.edges import edges_of
+from napari_tissuestats.stats.edges import Edges, edges_of
 from napari_tissuestats.stats.fields import Fields, gene_fields, require_graph
 from napari_tissuestats.stats.pairs import colocalize
-from napari_tissuestats.stats.significance import Null
+from napari_tissuestats.stats.significance import Null, floored
 from napari_tissuestats.stats.values import Values
 
 MAX_PAIRED = 5000
@@ -45,8 +45,17 @@ def colocalization(
     a, b = all_pairs(len(columns), "genes")
     fields = gene_fields(values, columns, graph, model, depth)
     control = values.genes.control[columns]
-    table = with_names(colocalize(fields, a, b, edges_of(graph), null), fields, a, b)
+    table = with_names(gene_pairs(fields, a, b, edges_of(graph), null), fields, a, b)
     return null.finish(table, fields.about, ~(control[a] | control[b]))
+
+
+def gene_pairs(fields: Fields, a: Ints, b: Ints, edges: Edges, null: Null) -> pd.DataFrame:
+    """`colocalize`, with no small p from a curve where z is not above 0."""
+    table = colocalize(fields, a, b, edges, null)
+    if null.needs_moments:
+        for column in table.columns.intersection(["p", "p_shuffled"]):
+            table[column] = floored(table[column].to_numpy(), table["z"].to_numpy(), unit_variance=False)
+    return table
 
 
 def located(graph: Graph, cells: Any, null: Null) -> Graph:

@@ -14,7 +14,7 @@ from napari_tissuestats.base.parallel import map_in_order
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.stats.autocorrelation import autocorrelate, shuffled_edge_sums
-from napari_tissuestats.stats.colocalization import located, with_names
+from napari_tissuestats.stats.colocalization import gene_pairs, located, with_names
 from napari_tissuestats.stats.edges import Edges, edges_of, lag, pattern_sums, weighted_squares
 from napari_tissuestats.stats.fields import NO_VARIATION, Fields, in_blocks, measure_blocks
 from napari_tissuestats.stats.interactions import (
@@ -31,8 +31,8 @@ from napari_tissuestats.stats.moments import (
     pair_list_invariants,
     shuffle_cumulants,
 )
-from napari_tissuestats.stats.pairs import colocalize, shuffled_pairs, tiles
-from napari_tissuestats.stats.significance import TIE, Null, normal_tail, pearson_tail
+from napari_tissuestats.stats.pairs import shuffled_pairs, tiles
+from napari_tissuestats.stats.significance import TIE, Null, floored, normal_tail, pearson_tail
 from napari_tissuestats.stats.tally import Tally
 from napari_tissuestats.stats.values import Values
 
@@ -63,7 +63,7 @@ def pair_crosstalk(
     a, b = _distinct([route.unordered for route in interactions.routes.values()])
     same, other = np.flatnonzero(a == b), np.flatnonzero(a != b)
     parts = [
-        colocalize(fields, a[other], b[other], edges_of(graph), null).set_axis(other),
+        gene_pairs(fields, a[other], b[other], edges_of(graph), null).set_axis(other),
         autocorrelate(fields, edges_of(graph), null, a[same]).set_axis(same),
     ]
     table = pd.concat([part for part in parts if len(part)] or parts[:1]).sort_index().reset_index(drop=True)
@@ -108,7 +108,7 @@ def metabolite_autocorrelation(
     elif null.test == "moments":
         # Where every shuffle gives one h, p stays 1.
         cumulants[1] = np.where(cumulants[1] > 0, np.maximum(cumulants[1], variance), 0)
-        p = pearson_tail(h, cumulants)
+        p = floored(pearson_tail(h, cumulants), z, fields.unit_variance)
     else:
         threshold, tally = h - TIE * largest, Tally(null, len(pair_lists), sides=2)
         for rows, numbers in tally.rounds():

@@ -42,6 +42,10 @@ class Fields:
     def usable(self) -> Ints:
         return np.flatnonzero(self.notes == "")
 
+    @property
+    def unit_variance(self) -> bool:
+        return self.about.get("model") != "none"
+
     def block(self, columns: Ints) -> Floats:
         return self.direct(columns) if self.direct else self.standardize(self.read(columns))
 

@@ -78,7 +78,11 @@ def normal_tail(z: Floats) -> Floats:
 
 
 def pearson_tail(h: Floats, cumulants: Floats) -> Floats:
-    """The upper tail at h of the Pearson type III curve with this mean, variance and third cumulant."""
+    """The upper tail at h of the Pearson type III curve with this mean, variance and third cumulant.
+
+    It is never under the normal tail. A curve skewed to the left ends, and would give p = 0 beyond its end. One
+    skewed far to the right, as for a gene seen in a few cells, would give a small p even under its mean.
+    """
     mean, variance, third = cumulants
     spread = variance > 0
     sd = np.sqrt(np.where(spread, variance, 1))
@@ -89,9 +93,17 @@ def pearson_tail(h: Floats, cumulants: Floats) -> Floats:
         rows = side * skew > 1e-4
         shape = 4 / skew[rows] ** 2
         curve = tail(shape, np.maximum(shape + side * z[rows] * np.sqrt(shape), 0))
-        # A curve skewed to the left ends, and would give p = 0 beyond its end.
-        p[rows] = curve if side > 0 else np.maximum(curve, p[rows])
+        p[rows] = np.maximum(curve, p[rows])
     return np.where(np.isfinite(h) & np.isfinite(cumulants).all(axis=0), np.where(spread, p, 1.0), np.nan)
+
+
+def floored(p: Floats, z: Floats, unit_variance: bool) -> Floats:
+    """p, raised to the normal tail of the reported z.
+
+    Shuffling a gene seen in one or two cells hardly moves h, so a negligible h can stand out among its shuffles.
+    The published z takes the values to have `unit_variance`. Where they do not, only its sign has a meaning.
+    """
+    return np.where(unit_variance | (z <= 0), np.maximum(p, normal_tail(z)), p)
 
 
 def benjamini_hochberg(p: Floats) -> Floats:
