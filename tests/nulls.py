@@ -136,3 +136,18 @@ def indicators(cells, layout, each, standardized=False):
     options = {"model": "nb", "depth": "depth"} if standardized else {"layer": "lognorm"}
     scores = ts.metabolite_scores(cells, layout.graph, transporters(cells.n_vars, each), **options)
     return ts.binarize(scores, sample=layout.sample)
+
+
+def patchy_types(rng, layout, count=8):
+    """A type per cell. Each gathers in patches of its own, and they mix at the borders."""
+    leaning = 2 * smooth_fields(rng, layout, count, 0.08) + rng.gumbel(size=(len(layout), count))
+    return leaning.argmax(axis=1)
+
+
+def by_type(rng, types, n_genes):
+    """Factors with mean 1 that depend on a cell's type alone. A gene is absent from about a fifth of the types."""
+    codes = pd.factorize(np.asarray(types))[0]
+    shape = codes.max() + 1, n_genes
+    levels = rng.lognormal(0, 1, shape) * (rng.random(shape) > 0.2)
+    levels[rng.integers(len(levels), size=n_genes), np.arange(n_genes)] += 1
+    return levels[codes] / levels[codes].mean(axis=0)

@@ -74,12 +74,44 @@ class Samples:
 
 
 def groups_within(samples: Samples, within: Any, obs: pd.DataFrame | None) -> Samples:
-    """Each sample, cut into the groups of `within`: a column of `obs`, or a label per cell."""
+    """Each sample, cut into the groups of `within`: a column of `obs`, or a label per cell.
+
+    Where that cuts no sample, the result is `samples` itself.
+    """
     if within is None:
         return samples
     n_cells = len(samples.codes)
-    labels = pd.factorize(per_cell(within, "within", n_cells, obs), use_na_sentinel=False)[0]
-    return Samples.of(labels * len(samples) + samples.codes, n_cells)
+    labels = pd.factorize(per_cell(within, "within", n_cells, obs))[0]
+    groups = Samples.of(labels * len(samples) + samples.codes, n_cells)
+    name = origin_of_groups(within)["within"]
+    if len(groups) > max(n_cells / 2, len(samples)):
+        raise InputError(
+            f"Allowing for {name} cuts {counted(n_cells, 'cell')} into {len(groups):,} groups, which leaves "
+            "almost nothing to compare. Choose a column of categories, such as cell types, or cut this one "
+            "into a few classes."
+        )
+    if missing := int((labels < 0).sum()):
+        notify(
+            f"Allowing for {name}: the label is missing for {counted(missing, 'cell')}, taken as one more group."
+        )
+    if len(groups) == len(samples):
+        return samples
+    if alone := int((groups.sizes == 1).sum()):
+        notify(
+            f"Allowing for {name} leaves {counted(alone, 'cell')} alone in a group: kept in the graph, "
+            "but with nothing to add to a pattern."
+        )
+    return groups
+
+
+def origin_of_groups(within: Any) -> dict[str, str]:
+    """What a result's `attrs` say of `within`."""
+    if within is None:
+        return {}
+    name = getattr(within, "name", within)
+    if isinstance(name, str):
+        return {"within": name}
+    return {"within": "the given labels"}
 
 
 def per_cell(given: Any, option: str, n_cells: int, obs: pd.DataFrame | None) -> pd.Series:

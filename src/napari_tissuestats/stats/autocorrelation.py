@@ -17,13 +17,21 @@ from napari_tissuestats.stats.edges import (
     Edges,
     edge_sum,
     edges_of,
-    pattern_sums,
 )
 from napari_tissuestats.stats.fields import NO_VARIATION, Fields, gene_fields, in_blocks, measure_blocks
+from napari_tissuestats.stats.group_moments import grouped_graph, product_sums
 from napari_tissuestats.stats.lanes import LANES, block_bytes
 from napari_tissuestats.stats.screened_shuffles import screened_edge_sums
 from napari_tissuestats.stats.shuffles import runs_of_shuffles, shuffle
-from napari_tissuestats.stats.significance import TIE, Null, floored, normal_tail, pearson_tail
+from napari_tissuestats.stats.significance import (
+    TIE,
+    Null,
+    agreeing_with,
+    floored,
+    normal_tail,
+    pearson_tail,
+    standard_score,
+)
 from napari_tissuestats.stats.sparse_counts import SparseCounts
 from napari_tissuestats.stats.tally import Tally
 from napari_tissuestats.stats.values import Values
@@ -40,19 +48,23 @@ def autocorrelation(
     test: str = "moments",
     permutations: int = 1000,
     seed: int = 0,
+    within: Any = None,
 ) -> pd.DataFrame:
     """Test whether each gene is more alike in neighbouring cells than in shuffled ones.
 
     Returns a row per gene, in the order given: the statistic `h`, the effect size `c` (at most 1), the
     published z-score `z`, the one-sided `p`, its Benjamini-Hochberg `q`, and a `note` where the gene
     cannot be tested. Control probes are tested only when named, and never get a q.
+
+    With `within`, a column of `obs` or a label per cell, the model is fitted and cells are shuffled within its
+    groups: is there more than where those groups sit? `z` is then h against the mean and spread of those shuffles.
     """
     null = Null(test, permutations, seed)
     values = Values.of(cells, layer)
     columns = values.genes.find(genes)
 
     def test_panel(panel: Ints) -> tuple[pd.DataFrame, dict[str, Any]]:
-        fields = gene_fields(values, panel, graph, model, depth)
+        fields = gene_fields(values, panel, graph, model, depth, within)
         return autocorrelate(fields, edges_of(graph), null).set_axis(
             fields.names.rename("gene")
         ), fields.about
@@ -72,11 +84,12 @@ def autocorrelation_scores(
     layer: str | None = None,
     model: str = "nb",
     depth: Any = None,
+    within: Any = None,
 ) -> pd.DataFrame:
     """Cells x genes: each cell's share of the gene's h. It is high where a cell and its neighbours are
     all above, or all below, what the model expects."""
     values = Values.of(cells, layer)
-    fields = gene_fields(values, values.genes.find(genes), graph, model, depth)
+    fields = gene_fields(values, values.genes.find(genes), graph, model, depth, within)
     scores = np.full((values.n_cells, len(fields.names)), np.nan)
     blocks = in_blocks(fields.usable)
     for columns in track(blocks, len(blocks), "Scoring cells"):
@@ -89,16 +102,18 @@ def autocorrelate(fields: Fields, edges: Edges, null: Null, chosen: Ints | None 
     """h, c, z, p and note for the `chosen` fields, or all."""
     chosen = np.arange(len(fields.names)) if chosen is None else chosen
     usable = np.flatnonzero(fields.notes[chosen] == "")
-    once, samples = edges.once, edges.samples
-    invariants = edges.invariants if null.needs_moments else None
+    once = edges.once
+    grouped = grouped_graph(edges, fields.groups, null.needs_moments)
 
     read: Callable[[Ints], Floats] = fields.block
     summed = once
     if isinstance(fields.direct, SparseCounts):
         read, summed = fields.direct.reordered(edges.rank), edges.once_by_rank
 
+    sums_of = product_sums(edges, summed, grouped, null.needs_moments)
+
     def measure(rows: Ints) -> Floats:
-        return pattern_sums(read(chosen[rows]), edges, summed, invariants)
+        return sums_of(read(chosen[rows]))
 
     measured = measure_blocks(
         measure, usable, (5, len(chosen)), block_bytes(len(edges.degree)), "Testing patterns"
@@ -108,17 +123,21 @@ def autocorrelate(fields: Fields, edges: Edges, null: Null, chosen: Ints | None 
     measured[:, notes != ""] = np.nan
     h, largest = measured[0], measured[1] / 2
     z = h / np.sqrt(edges.square_sum)
+    if grouped is not None:
+        z = standard_score(h, measured[2:])
     if null.shuffles:
         usable = np.flatnonzero(notes == "")
         threshold, tally = (h - TIE * largest)[usable], Tally(null, len(usable))
         for rows, numbers in tally.rounds():
             columns = chosen[usable[rows]]
             for part, run, shuffled in screened_edge_sums(
-                fields.block, columns, h[usable[rows]], once, samples, null.seed, numbers
+                fields.block, columns, h[usable[rows]], once, fields.groups, null.seed, numbers
             ):
                 tally.add(rows[part], run, shuffled[None] >= threshold[rows[part]])
         p = np.full(len(h), np.nan)
         p[usable] = tally.p[0]
+        if grouped is not None:
+            p = agreeing_with(p, z)
     elif null.test == "normal":
         p = normal_tail(z)
     else:

@@ -13,7 +13,7 @@ from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.stats.edges import Edges, edges_of
 from napari_tissuestats.stats.fields import Fields, gene_fields, require_graph
 from napari_tissuestats.stats.pairs import colocalize
-from napari_tissuestats.stats.significance import Null, floored
+from napari_tissuestats.stats.significance import Null, agreeing_with, floored
 from napari_tissuestats.stats.values import Values
 
 MAX_PAIRED = 5000
@@ -31,30 +31,33 @@ def colocalization(
     test: str = "moments",
     permutations: int = 1000,
     seed: int = 0,
+    within: Any = None,
 ) -> pd.DataFrame:
     """Test every pair of `genes`: is one high in the neighbours of cells where the other is high?
 
     Returns a row per unordered pair, with `a`, `b`, `h`, `c`, `z`, `p`, `q` and `note`. The default null is
     shuffled cells, so two genes that each form patches can pass by chance overlap. `test="spatial"` allows for
     that. It adds the default test's p as `p_shuffled`, and `effective_n`: how many independent cells the two
-    patterns are worth.
+    patterns are worth. `within` is as in `autocorrelation`.
     """
     null = Null(test, permutations, seed, of_pairs=True)
     values, graph = Values.of(cells, layer), located(graph, cells, null)
     columns = values.genes.find(genes)
     a, b = all_pairs(len(columns), "genes")
-    fields = gene_fields(values, columns, graph, model, depth)
+    fields = gene_fields(values, columns, graph, model, depth, within)
     control = values.genes.control[columns]
     table = with_names(gene_pairs(fields, a, b, edges_of(graph), null), fields, a, b)
     return null.finish(table, fields.about, ~(control[a] | control[b]))
 
 
 def gene_pairs(fields: Fields, a: Ints, b: Ints, edges: Edges, null: Null) -> pd.DataFrame:
-    """`colocalize`, with no small p from a curve where z is not above 0."""
+    """`colocalize`, with no small p from a curve, or within groups, where z is not above 0."""
     table = colocalize(fields, a, b, edges, null)
     if null.needs_moments:
         for column in table.columns.intersection(["p", "p_shuffled"]):
             table[column] = floored(table[column].to_numpy(), table["z"].to_numpy(), unit_variance=False)
+    elif len(fields.groups) > len(edges.samples):
+        table["p"] = agreeing_with(table["p"].to_numpy(), table["z"].to_numpy())
     return table
 
 

@@ -15,8 +15,9 @@ from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.stats.autocorrelation import autocorrelate, shuffled_edge_sums
 from napari_tissuestats.stats.colocalization import gene_pairs, located, with_names
-from napari_tissuestats.stats.edges import Edges, edges_of, lag, pattern_sums, weighted_squares
+from napari_tissuestats.stats.edges import Edges, edges_of, lag, weighted_squares
 from napari_tissuestats.stats.fields import NO_VARIATION, Fields, in_blocks, measure_blocks
+from napari_tissuestats.stats.group_moments import GroupedGraph, grouped_graph, product_sums
 from napari_tissuestats.stats.interactions import (
     InteractionSource,
     Route,
@@ -32,7 +33,15 @@ from napari_tissuestats.stats.moments import (
     shuffle_cumulants,
 )
 from napari_tissuestats.stats.pairs import shuffled_pairs, tiles
-from napari_tissuestats.stats.significance import TIE, Null, floored, normal_tail, pearson_tail
+from napari_tissuestats.stats.significance import (
+    TIE,
+    Null,
+    agreeing_with,
+    floored,
+    normal_tail,
+    pearson_tail,
+    standard_score,
+)
 from napari_tissuestats.stats.tally import Tally
 from napari_tissuestats.stats.values import Values
 
@@ -50,16 +59,17 @@ def pair_crosstalk(
     test: str = "moments",
     permutations: int = 1000,
     seed: int = 0,
+    within: Any = None,
 ) -> pd.DataFrame:
     """Test each of the database's measured gene pairs once, however many metabolites share it.
 
     Returns `a`, `b`, `h`, `c`, `z`, `p`, `q` and `note`. A gene paired with itself gets its autocorrelation,
-    which under `test="spatial"` is tested by its moments.
+    which under `test="spatial"` is tested by its moments. `within` is as in `autocorrelation`.
     """
     null = Null(test, permutations, seed, of_pairs=True)
     values, graph = Values.of(cells, layer), located(graph, cells, null)
     interactions = matched(database, values)
-    fields = unit_fields(values, interactions, graph, model, depth)
+    fields = unit_fields(values, interactions, graph, model, depth, within)
     a, b = _distinct([route.unordered for route in interactions.routes.values()])
     same, other = np.flatnonzero(a == b), np.flatnonzero(a != b)
     parts = [
@@ -81,28 +91,33 @@ def metabolite_autocorrelation(
     test: str = "moments",
     permutations: int = 1000,
     seed: int = 0,
+    within: Any = None,
 ) -> pd.DataFrame:
     """Test whether each metabolite's transporters (or a pathway's genes) are expressed in neighbouring cells.
 
     Returns a row for each metabolite with a transporter in the data: `h`, `z`, `p`, `q`, the measured
-    transporters in `genes`, the metabolites that have just the same ones in `same_as`, and `note`.
-    Expression suggests exchange; it does not measure flux.
+    transporters in `genes`, the metabolites that have just the same ones in `same_as`, `note`, and the effect
+    size `c` (at most 1). `within` is as in `autocorrelation`. Expression suggests exchange; it does not measure flux.
     """
     null = Null(test, permutations, seed)
     values = Values.of(cells, layer)
     interactions = matched(database, values)
-    fields = unit_fields(values, interactions, graph, model, depth)
+    fields = unit_fields(values, interactions, graph, model, depth, within)
     edges = edges_of(graph)
     fields, lag_squares, size = _survey(fields, edges)
     routes = interactions.usable_routes(fields)
     pair_lists = sorted({route.unordered for route in routes.values() if route.pairs})
-    h, cumulants = _measure(fields, pair_lists, edges, null.test == "moments")
+    grouped = grouped_graph(edges, fields.groups, null.needs_moments)
+    h, bound, cumulants = _measure(fields, pair_lists, edges, grouped, null.needs_moments)
     variance, largest = np.zeros((2, len(pair_lists)))
     for row, pairs in enumerate(pair_lists):
         a, b = np.array(pairs).T
         variance[row] = np.where(a == b, edges.square_sum, np.maximum(lag_squares[a], lag_squares[b])).sum()
         largest[row] = np.sqrt(size[a] * size[b]).sum()
     z = h / np.sqrt(variance)
+    if grouped is not None:
+        variance = cumulants[1]
+        z = standard_score(h, cumulants)
     if null.test == "normal":
         p = normal_tail(z)
     elif null.test == "moments":
@@ -115,14 +130,18 @@ def metabolite_autocorrelation(
             shuffled = _shuffled_totals(fields, [pair_lists[row] for row in rows], edges, null.seed, numbers)
             tally.add(rows, numbers, shuffled >= threshold[rows])
         p = tally.p.max(axis=0)
+        if grouped is not None:
+            p = agreeing_with(p, z)
+    effect = np.divide(h, bound, out=np.zeros(len(h)), where=bound > 0)
     row_of = {pairs: row for row, pairs in enumerate(pair_lists)}
-    table = pd.DataFrame({"h": h, "z": z, "p": p}).reindex(
+    table = pd.DataFrame({"h": h, "z": z, "p": p, "c": effect}).reindex(
         [row_of.get(r.unordered, -1) for r in routes.values()]
     )
     table.index = pd.Index(list(routes), name="metabolite")
     table["genes"] = [", ".join(fields.names[list(route.units)]) for route in routes.values()]
     table["same_as"] = _same_as(routes)
     table["note"] = [_note(fields, interactions.routes[name], route) for name, route in routes.items()]
+    table["c"] = table.pop("c")
     return null.finish(table, fields.about)
 
 
@@ -147,26 +166,31 @@ def _survey(fields: Fields, edges: Edges) -> tuple[Fields, Floats, Floats]:
 
 
 def _measure(
-    fields: Fields, pair_lists: list[PairList], edges: Edges, moments: bool
-) -> tuple[Floats, Floats]:
-    """h for each list of pairs, and with `moments` its cumulants under shuffling."""
-    per_sample = list(zip(edges.samples.members, edges.invariants, strict=True)) if moments else []
-    once = edges.once
+    fields: Fields, pair_lists: list[PairList], edges: Edges, grouped: GroupedGraph | None, moments: bool
+) -> tuple[Floats, Floats, Floats]:
+    """h for each list of pairs, its upper bound, and with `moments` or within groups its cumulants under shuffling."""
+    per_sample = []
+    if moments and grouped is None:
+        per_sample = list(zip(edges.samples.members, edges.invariants, strict=True))
+    sums_of = product_sums(edges, edges.once, grouped, moments)
 
     def measure_sums(groups: list[Ints]) -> Floats:
         """Where all pairs count, h is statistic 1 of the transporters' sum."""
         block = summed_block(fields, groups, len(edges.degree))
-        return pattern_sums(block, edges, once, edges.invariants if moments else None)[
-            [0, 2, 3, 4], : len(groups)
-        ]
+        return sums_of(block)[:, : len(groups)]
 
     def measure(classes: list[Ints], paired: Floats) -> Floats:
         sums = class_sums(fields, classes, len(edges.degree))
         partners = sums @ paired
-        found = np.zeros(4)
+        found = np.zeros(5)
         found[0] = (partners * (edges.weights @ sums)).sum()
+        # With the matrix's absolute value, as x'Py is at most the mean of x'|P|x and y'|P|y.
+        scales, axes = np.linalg.eigh(paired)
+        found[1] = edges.degree @ (sums @ axes) ** 2 @ np.abs(scales)
+        if grouped is not None:
+            found[2:] = grouped.of_pair_list(sums, partners, moments)
         for rows, graph in per_sample:
-            found[1:] += shuffle_cumulants(len(rows), graph, pair_list_invariants(sums[rows], partners[rows]))
+            found[2:] += shuffle_cumulants(len(rows), graph, pair_list_invariants(sums[rows], partners[rows]))
         return found[:, None]
 
     def measure_some(rows: Ints) -> Floats:
@@ -174,13 +198,13 @@ def _measure(
             measure_sums([lists[row][0][0] for row in rows]) if simple[rows[0]] else measure(*lists[rows[0]])
         )
 
-    lists, found = list(map(pair_classes, pair_lists)), np.empty((4, len(pair_lists)))
+    lists, found = list(map(pair_classes, pair_lists)), np.empty((5, len(pair_lists)))
     simple = np.array([len(classes) == 1 for classes, _ in lists], bool)
     tasks = [*in_blocks(np.flatnonzero(simple)), *np.flatnonzero(~simple)[:, None]]
     results = map_in_order(measure_some, tasks, 2 * block_bytes(len(edges.degree)))
     for some, rows in zip(track(results, len(tasks), "Testing metabolites"), tasks, strict=True):
         found[:, rows] = some
-    return found[0], found[1:]
+    return found[0], found[1] / 2, found[2:]
 
 
 def _shuffled_totals(
@@ -195,7 +219,7 @@ def _shuffled_totals(
     same, other = np.flatnonzero(a == b), np.flatnonzero(a != b)
     totals = np.zeros((2, numbers.stop - numbers.start, len(pair_lists)))
     for part, run, shuffled in shuffled_edge_sums(
-        fields.block, a[same], edges.once, edges.samples, seed, numbers
+        fields.block, a[same], edges.once, fields.groups, seed, numbers
     ):
         totals[:, run.start - numbers.start : run.stop - numbers.start] += shuffled @ membership[same[part]]
     for tile in tiles(fields, a[other], b[other], edges):

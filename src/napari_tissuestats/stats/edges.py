@@ -51,31 +51,31 @@ class Edges:
     def __init__(self, graph: Graph) -> None:
         self.weights = graph.weights
         self.samples, self.positions = graph.samples, graph.positions
-        self._merged = (self.weights + self.weights.T).tocsr()
+        self.symmetric = (self.weights + self.weights.T).tocsr()
         # Visiting neighbours soon after each other keeps their values in the cache.
-        self._order = reverse_cuthill_mckee(self._merged, symmetric_mode=True)
-        self.degree: Floats = self._merged.sum(axis=1)
-        self.as_visited = self.degree[self._order], self.samples.codes[self._order]
-        self.square_sum = float(np.square(self._merged.data).sum() / 2)
+        self.order = reverse_cuthill_mckee(self.symmetric, symmetric_mode=True)
+        self.degree: Floats = self.symmetric.sum(axis=1)
+        self.as_visited = self.degree[self.order], self.samples.codes[self.order]
+        self.square_sum = float(np.square(self.symmetric.data).sum() / 2)
 
     @cached_property
     def directed(self) -> EdgeList:
-        return EdgeList.of(self.weights, self._order)
+        return EdgeList.of(self.weights, self.order)
 
     @cached_property
     def merged(self) -> EdgeList:
-        return EdgeList.of(self._merged, self._order)
+        return EdgeList.of(self.symmetric, self.order)
 
     @cached_property
     def once(self) -> EdgeList:
         """Each merged edge from one end only."""
-        return EdgeList.of(cancellable(partial(sparse.triu, self._merged, format="csr")), self._order)
+        return EdgeList.of(cancellable(partial(sparse.triu, self.symmetric, format="csr")), self.order)
 
     @cached_property
     def rank(self) -> Ints:
         """Each cell's place in the order of visiting."""
-        rank = np.empty(len(self._order), np.uint32)
-        rank[self._order] = np.arange(len(rank))
+        rank = np.empty(len(self.order), np.uint32)
+        rank[self.order] = np.arange(len(rank))
         return rank
 
     @cached_property
@@ -90,17 +90,17 @@ class Edges:
     def differences(self) -> EdgeList:
         """With these, `edge_sum` is minus half the weighted sum of neighbours' squared differences."""
         return EdgeList.of(
-            (sparse.triu(self._merged) - sparse.diags_array(self.degree / 2)).tocsr(), self._order
+            (sparse.triu(self.symmetric) - sparse.diags_array(self.degree / 2)).tocsr(), self.order
         )
 
     @cached_property
     def variance_invariants(self) -> Floats:
         """Without the count of triangles, which only the third cumulant needs."""
-        return cancellable(partial(graph_invariants, self._merged, self.samples, None))
+        return cancellable(partial(graph_invariants, self.symmetric, self.samples, None))
 
     @cached_property
     def invariants(self) -> Floats:
-        return cancellable(partial(graph_invariants, self._merged, self.samples, self._order))
+        return cancellable(partial(graph_invariants, self.symmetric, self.samples, self.order))
 
 
 _edges: WeakKeyDictionary[Graph, Edges] = WeakKeyDictionary()
@@ -173,6 +173,16 @@ def pattern_sums(
     if invariants is not None:
         found[2:] = autocorrelation_cumulants(powers, samples.bounds, invariants, differences)
     return found
+
+
+def power_sums(
+    block: Floats, edges: Edges, summed: EdgeList, visited: Ints, n_groups: int
+) -> tuple[Floats, Floats]:
+    """`pattern_sums` with its cumulants left to fill, and each group's six power sums, from which they follow."""
+    found = np.zeros((5, LANES))
+    powers = np.zeros((6 * n_groups, LANES))
+    _pattern_sums(block, summed, edges.as_visited[0], visited, found, powers)
+    return found, powers
 
 
 @kernel

@@ -22,6 +22,7 @@ class Features:
     read: BlockReader
     cells: pd.Index
     source: str
+    obs: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, cells: Any, features: str | Iterable[str] | None, layer: str | None) -> "Features":
@@ -84,6 +85,7 @@ class Features:
             read,
             parts[0][0].obs.index,
             parts[0][0].source,
+            parts[0][0].obs,
         )
 
 

@@ -13,7 +13,7 @@ from napari_tissuestats.base.notices import notify
 from napari_tissuestats.base.parallel import map_in_order, slices
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import Graph
-from napari_tissuestats.graph.samples import Samples, groups_within, per_cell
+from napari_tissuestats.graph.samples import Samples, groups_within, origin_of_groups, per_cell
 from napari_tissuestats.stats.lanes import LANES
 from napari_tissuestats.stats.models import COUNT_MODELS, MODELS, Standardizer
 from napari_tissuestats.stats.sparse_columns import SparseColumns
@@ -88,16 +88,17 @@ def gene_fields(
     if empty:
         notify(f"No counts in {counted(empty, 'cell')}: kept in the graph, with z = 0.")
     groups = groups_within(graph.samples, within, values.obs)
+    centred = groups is not graph.samples
     read, direct = values.reader(columns), None
     if model == "nb" and depths is not None and isinstance(read, SparseColumns):
-        direct = SparseCounts(read, depths, groups)
+        direct = SparseCounts(read, depths, groups, centred)
     return Fields(
         values.genes.names[columns],
         values.notes(columns),
         read,
-        Standardizer(model, depths, groups),
+        Standardizer(model, depths, groups, centred),
         groups,
-        {"matrix": values.source, "model": model, "empty_cells": empty},
+        {"matrix": values.source, "model": model, "empty_cells": empty, **origin_of_groups(within)},
         direct,
     )
 

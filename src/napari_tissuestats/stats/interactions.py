@@ -85,11 +85,13 @@ def matched(database: InteractionSource, values: Values) -> Interactions:
     return database.match(values.genes)
 
 
-def unit_fields(values: Values, interactions: Interactions, graph: Graph, model: str, depth: Any) -> Fields:
+def unit_fields(
+    values: Values, interactions: Interactions, graph: Graph, model: str, depth: Any, within: Any = None
+) -> Fields:
     """A field per unit. Complexes are averaged before they are standardized."""
     units = interactions.units
     columns = np.unique(np.array([column for unit in units for column in unit.columns], np.int64))
-    genes = gene_fields(values, columns, graph, model, depth)
+    genes = gene_fields(values, columns, graph, model, depth, within)
     subunits = [np.searchsorted(columns, unit.columns) for unit in units]
 
     def read(chosen: Ints, width: int = LANES) -> Floats:

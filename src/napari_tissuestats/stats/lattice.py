@@ -9,13 +9,22 @@ import pandas as pd
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.errors import InputError, listed, require_choice
 from napari_tissuestats.graph.graph import Graph
-from napari_tissuestats.stats.edges import edges_of, pattern_sums
+from napari_tissuestats.graph.samples import groups_within, origin_of_groups
+from napari_tissuestats.stats.edges import edges_of
 from napari_tissuestats.stats.features import Features
 from napari_tissuestats.stats.fields import measure_blocks, require_graph
+from napari_tissuestats.stats.group_moments import grouped_graph
 from napari_tissuestats.stats.lanes import block_bytes
-from napari_tissuestats.stats.models import centre
+from napari_tissuestats.stats.lattice_sums import InGroups, InSamples
 from napari_tissuestats.stats.screened_shuffles import screened_edge_sums
-from napari_tissuestats.stats.significance import TIE, Null, normal_tail, pearson_tail
+from napari_tissuestats.stats.significance import (
+    TIE,
+    Null,
+    agreeing_with,
+    normal_tail,
+    pearson_tail,
+    standard_score,
+)
 from napari_tissuestats.stats.tally import Tally
 
 _TAILS = {"greater": [1], "less": [-1], "two-sided": [1, -1]}
@@ -33,6 +42,7 @@ def moran(
     permutations: int = 1000,
     seed: int = 0,
     alternative: str = "greater",
+    within: Any = None,
 ) -> pd.DataFrame:
     """Moran's I: the correlation of a feature with its neighbours' values.
 
@@ -42,9 +52,17 @@ def moran(
     Returns `statistic`, its `expected` value and `variance` under randomization, `z` (positive for positive
     autocorrelation), `p`, `q` and `note`. `test` is "normal", "permutation", "sequential" or,
     for sparse genes, "moments".
+
+    With `within`, a column or a label per cell, the differences between its groups' means are taken out of the
+    values, and cells are shuffled within the groups.
     """
     return global_measure(
-        "moran", Features.of(cells, features, layer), graph, Null(test, permutations, seed), alternative
+        "moran",
+        Features.of(cells, features, layer),
+        graph,
+        Null(test, permutations, seed),
+        alternative,
+        within,
     )
 
 
@@ -58,13 +76,19 @@ def geary(
     permutations: int = 1000,
     seed: int = 0,
     alternative: str = "greater",
+    within: Any = None,
 ) -> pd.DataFrame:
     """Geary's C: squared differences between neighbours. It is under 1, and z above 0, where they are alike.
 
     Arguments and columns are those of `moran`.
     """
     return global_measure(
-        "geary", Features.of(cells, features, layer), graph, Null(test, permutations, seed), alternative
+        "geary",
+        Features.of(cells, features, layer),
+        graph,
+        Null(test, permutations, seed),
+        alternative,
+        within,
     )
 
 
@@ -78,6 +102,7 @@ def getis_ord(
     permutations: int = 1000,
     seed: int = 0,
     alternative: str = "greater",
+    within: Any = None,
 ) -> pd.DataFrame:
     """Getis-Ord G: whether high values lie next to each other. By convention, pass `graph.binary()`.
 
@@ -86,7 +111,7 @@ def getis_ord(
     chosen = Features.of(cells, features, layer)
     if len(chosen.names) and (chosen.lowest < 0).all():
         raise negative_values(chosen.names)
-    return global_measure("getis_ord", chosen, graph, Null(test, permutations, seed), alternative)
+    return global_measure("getis_ord", chosen, graph, Null(test, permutations, seed), alternative, within)
 
 
 def negative_values(names: Iterable[str]) -> InputError:
@@ -97,7 +122,7 @@ def negative_values(names: Iterable[str]) -> InputError:
 
 
 def global_measure(
-    kind: str, features: Features, graph: Graph, null: Null, alternative: str = "greater"
+    kind: str, features: Features, graph: Graph, null: Null, alternative: str = "greater", within: Any = None
 ) -> pd.DataFrame:
     """Each measure is h times a factor that shuffling leaves alone, where a larger h means more alike."""
     require_graph(graph, len(features.cells))
@@ -106,21 +131,21 @@ def global_measure(
     if kind == "getis_ord":
         notes[(notes == "") & (features.lowest < 0)] = "has negative values"
     summed = edges.differences if kind == "geary" else edges.once
-    invariants = edges.invariants if null.test == "moments" else edges.variance_invariants
     total_weight = edges.degree.sum() / 2
-
-    def block_of(columns: Ints) -> tuple[Floats, Floats]:
-        block = features.read(columns)
-        return block, centre(block, samples.order, samples.bounds, kind != "getis_ord")
+    groups = groups_within(samples, within, features.obs)
+    grouped = grouped_graph(edges, groups, null.needs_moments)
+    sums: InSamples | InGroups
+    if grouped is None:
+        sums = InSamples(kind, edges, summed, null.needs_moments)
+    else:
+        sums = InGroups(kind, edges, summed, null.needs_moments, grouped)
 
     def measure(columns: Ints) -> Floats:
-        block, sums = block_of(columns)
-        found = pattern_sums(block, edges, summed, invariants, kind == "geary")
-        return np.vstack([found[:2], sums, found[2:]])
+        return sums.measure(features.read(columns))
 
     usable = np.flatnonzero(notes == "")
     found = measure_blocks(measure, usable, (7, len(notes)), block_bytes(graph.n_cells), "Testing patterns")
-    notes[found[2] == 0] = "the same within each sample"
+    notes[found[2] == 0] = sums.constant
     if kind == "getis_ord":
         notes[(notes == "") & (found[3] <= 0)] = "above 0 in only one cell"
     found[:, notes != ""] = np.nan
@@ -131,7 +156,7 @@ def global_measure(
         factor = (graph.n_cells if kind == "moran" else len(samples) - graph.n_cells) / (
             total_weight * squares
         )
-    z = np.divide(h - mean, np.sqrt(variance), out=h * 0, where=variance > 0)
+    z = standard_score(h, found[4:])
     if null.shuffles:
         usable, signs = np.flatnonzero(notes == ""), np.array(_TAILS[alternative])[:, None, None]
         slack, tally = (
@@ -142,11 +167,11 @@ def global_measure(
         usable = usable[np.argsort(np.abs(found[6, usable]) / np.maximum(variance[usable] ** 1.5, 1e-300))]
         for rows, numbers in tally.rounds(every_side=True):
             for part, run, shuffled in screened_edge_sums(
-                lambda columns: block_of(columns)[0],
+                lambda columns: sums.adjusted(features.read(columns)),
                 usable[rows],
                 h[usable[rows]],
                 summed,
-                samples,
+                groups,
                 null.seed,
                 numbers,
             ):
@@ -154,6 +179,9 @@ def global_measure(
                 tally.add(rows[part], run, signs * (shuffled - h[own]) >= -slack[own])
         upper, lower = tails = np.full((2, len(h)), np.nan)
         tails[:, usable] = tally.p
+        if grouped is not None:
+            upper = agreeing_with(upper, z)
+            lower = agreeing_with(lower, -z)
     elif null.test == "moments":
         upper, lower = pearson_tail(h, found[4:]), pearson_tail(-h, found[4:] * [[-1], [1], [-1]])
     else:
@@ -167,7 +195,7 @@ def global_measure(
         "p": p,
     }
     table = pd.DataFrame(reported | {"note": notes}, features.names)
-    return null.finish(table, {"matrix": features.source}, ~features.control)
+    return null.finish(table, {"matrix": features.source, **origin_of_groups(within)}, ~features.control)
 
 
 def two_sided(upper: Floats, lower: Floats) -> Floats:

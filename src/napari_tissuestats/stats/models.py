@@ -18,14 +18,20 @@ _EXACT_FIT = 1e-26
 
 
 class Standardizer:
-    """Standardizes blocks in place. Cells of depth 0, and genes constant in a sample, get z = 0 there."""
+    """Standardizes blocks in place. Cells of depth 0, and genes constant in a sample, get z = 0 there.
 
-    def __init__(self, model: str, depth: Floats | None, samples: Samples) -> None:
+    With `centred`, z also sums to 0 in each sample.
+    """
+
+    def __init__(self, model: str, depth: Floats | None, samples: Samples, centred: bool = False) -> None:
         self._empty = np.empty(0, np.int64) if depth is None else np.flatnonzero(depth == 0)
         self._fits: list[tuple[Ints, Callable[..., None], tuple[Any, ...]]] = []
-        for members in [] if model == "none" else samples.members:
+        self._centred: list[Ints] = []
+        for members in samples.members:
             rows = members if depth is None else members[depth[members] > 0]
-            if len(rows):
+            if len(rows) and centred and model != "normal":  # whose residuals sum to 0 already
+                self._centred.append(rows)
+            if len(rows) and model != "none":
                 self._fits.append(
                     (rows, *_prepare(model, np.zeros(len(rows)) if depth is None else depth[rows]))
                 )
@@ -33,6 +39,8 @@ class Standardizer:
     def __call__(self, block: Floats) -> Floats:
         for rows, standardize, arguments in self._fits:
             standardize(block, rows, _varies(block, rows), *arguments)
+        for rows in self._centred:
+            _subtract_mean(block, rows)
         block[self._empty] = 0
         return block
 
@@ -63,6 +71,23 @@ def _varies(block: Floats, rows: Ints) -> Bools:
         for gene in range(len(cell)):
             change[gene] += abs(cell[gene] - first[gene])
     return change > 0
+
+
+@kernel
+def _subtract_mean(block: Floats, rows: Ints) -> None:
+    # Measured from the first cell, so that a constant's deviations are exactly 0.
+    first = block[rows[0]].copy()
+    mean = np.zeros(len(first))
+    for row in rows:
+        cell = block[row]
+        for gene in range(len(cell)):
+            mean[gene] += cell[gene] - first[gene]
+    for gene in range(len(first)):
+        mean[gene] = first[gene] + mean[gene] / len(rows)
+    for row in rows:
+        cell = block[row]
+        for gene in range(len(cell)):
+            cell[gene] -= mean[gene]
 
 
 @kernel

@@ -109,6 +109,7 @@ def module_scores(
     layer: str | None = None,
     model: str = "nb",
     depth: Any = None,
+    within: Any = None,
 ) -> pd.DataFrame:
     """Cells x modules: the first principal component of each module's smoothed, standardized genes.
 
@@ -119,7 +120,7 @@ def module_scores(
     columns = values.genes.find(modules.index)
     if len(columns) != len(modules):
         raise InputError("Some genes are listed twice. Give each gene one module.")
-    fields, edges = gene_fields(values, columns, graph, model, depth), edges_of(graph)
+    fields, edges = gene_fields(values, columns, graph, model, depth, within), edges_of(graph)
     names = sorted(set(modules.tolist()))
     scores = np.full((values.n_cells, len(names)), np.nan)
     for place, name in enumerate(track(names, len(names), "Scoring modules")):

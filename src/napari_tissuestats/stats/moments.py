@@ -114,7 +114,7 @@ def pair_list_invariants(values: Floats, partners: Floats) -> Floats:
         [
             rows.sum(),
             (squares - own**2).sum(),
-            (_third_moments(values) * _third_moments(partners)).sum() - own_cubes,
+            (third_moments(values) * third_moments(partners)).sum() - own_cubes,
             (rows**2).sum(),
             (rows**3).sum(),
             rows @ (squares - own**2),
@@ -124,7 +124,7 @@ def pair_list_invariants(values: Floats, partners: Floats) -> Floats:
     )
 
 
-def _third_moments(values: Floats) -> Floats:
+def third_moments(values: Floats) -> Floats:
     width = values.shape[1]
     result = np.zeros((width * width, width))
     for part in slices(len(values), 1_000_000 / width**2):

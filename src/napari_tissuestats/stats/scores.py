@@ -36,6 +36,7 @@ def metabolite_scores(
     layer: str | None = None,
     model: str = "none",
     depth: Any = None,
+    within: Any = None,
 ) -> pd.DataFrame:
     """Cells x metabolites: a cell's transporters times its neighbours', summed over the metabolite's pairs.
 
@@ -44,7 +45,7 @@ def metabolite_scores(
     """
     values = Values.of(cells, layer)
     interactions = matched(database, values).only(metabolites)
-    return route_scores(values, graph, interactions, model, depth)
+    return route_scores(values, graph, interactions, model, depth, within)
 
 
 def pair_scores(
@@ -56,6 +57,7 @@ def pair_scores(
     layer: str | None = None,
     model: str = "none",
     depth: Any = None,
+    within: Any = None,
 ) -> pd.Series:
     """Per cell: its `a` times its neighbours' `b`, plus the reverse. A complex is written `A+B`."""
     values = Values.of(cells, layer)
@@ -63,9 +65,8 @@ def pair_scores(
     columns = [tuple(sorted(values.genes.find(names).tolist())) for names in parts]
     units = (Unit(a, columns[0]),) if columns[0] == columns[1] else (Unit(a, columns[0]), Unit(b, columns[1]))
     route = Route(tuple(range(len(units))), ((0, len(units) - 1),))
-    return route_scores(values, graph, Interactions(units, {f"{a} - {b}": route}, ""), model, depth).iloc[
-        :, 0
-    ]
+    interactions = Interactions(units, {f"{a} - {b}": route}, "")
+    return route_scores(values, graph, interactions, model, depth, within).iloc[:, 0]
 
 
 def score_parts(
@@ -94,16 +95,16 @@ def score_parts(
 
 
 def route_scores(
-    values: Values, graph: Graph, interactions: Interactions, model: str, depth: Any
+    values: Values, graph: Graph, interactions: Interactions, model: str, depth: Any, within: Any = None
 ) -> pd.DataFrame:
-    return route_scorer(values, graph, interactions, model, depth)(list(interactions.routes))
+    return route_scorer(values, graph, interactions, model, depth, within)(list(interactions.routes))
 
 
 def route_scorer(
-    values: Values, graph: Graph, interactions: Interactions, model: str, depth: Any
+    values: Values, graph: Graph, interactions: Interactions, model: str, depth: Any, within: Any = None
 ) -> Callable[[Sequence[str]], pd.DataFrame]:
     """Reads the genes once, and then scores any of the routes."""
-    fields = unit_fields(values, interactions, graph, model, depth)
+    fields = unit_fields(values, interactions, graph, model, depth, within)
     routes = interactions.usable_routes(fields)
     # A constant gene cannot be tested, but it has a score.
     finite = np.array([values.ranges.finite[list(unit.columns)].all() for unit in interactions.units])

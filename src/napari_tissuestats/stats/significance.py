@@ -97,6 +97,19 @@ def pearson_tail(h: Floats, cumulants: Floats) -> Floats:
     return np.where(np.isfinite(h) & np.isfinite(cumulants).all(axis=0), np.where(spread, p, 1.0), np.nan)
 
 
+def standard_score(h: Floats, cumulants: Floats) -> Floats:
+    """h against the mean and spread of its shuffles; 0 where they are all alike."""
+    return np.asarray(np.divide(h - cumulants[0], np.sqrt(cumulants[1]), out=h * 0, where=cumulants[1] > 0))
+
+
+def agreeing_with(p: Floats, z: Floats) -> Floats:
+    """A p counted from shuffles, but the normal tail where it is small although h is not above their mean.
+
+    That happens to a gene in a few cells: one rare shuffle that puts them side by side lifts the mean.
+    """
+    return np.where((z <= 0) & (p < DEFAULT_FDR), normal_tail(z), p)
+
+
 def floored(p: Floats, z: Floats, unit_variance: bool) -> Floats:
     """p, raised to the normal tail of the reported z.
 

@@ -13,7 +13,7 @@ import pandas as pd
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.parallel import kernel, summing_kernel
 from napari_tissuestats.graph.samples import Samples
-from napari_tissuestats.stats.lanes import LANES, empty_block, load, store
+from napari_tissuestats.stats.lanes import LANES, add_product, empty_block, fill, load, store
 from napari_tissuestats.stats.models import fitted_dispersion
 from napari_tissuestats.stats.sparse_columns import Entries, SparseColumns
 
@@ -27,19 +27,25 @@ class _Depths(NamedTuple):
     fitted: Floats
     share_squares: Floats
     """Per sample, over its cells that have any depth."""
+    weight: Floats
+    """Per kind, its share of those cells; empty unless z is to be centred."""
 
 
 class SparseCounts:
-    def __init__(self, columns: SparseColumns, depth: Floats, samples: Samples) -> None:
+    def __init__(
+        self, columns: SparseColumns, depth: Floats, samples: Samples, centred: bool = False
+    ) -> None:
         share = np.divide(depth, samples.sum(depth)[samples.codes], out=np.zeros(len(depth)), where=depth > 0)
         kind, distinct = pd.factorize(pd.factorize(depth)[0] * len(samples) + samples.codes)
         example = np.empty(len(distinct), np.int64)
         example[kind] = np.arange(len(kind))
         per_sample = samples.sum(np.sign(depth)), samples.sum(share**2)
         self._columns = columns
-        self._depths = _Depths(
-            kind.astype(np.uint32), share[example], samples.codes[example].astype(np.uint32), *per_sample
-        )
+        sample = samples.codes[example].astype(np.uint32)
+        weight = np.empty(0)
+        if centred:
+            weight = np.bincount(kind) / np.maximum(per_sample[0], 1)[sample]
+        self._depths = _Depths(kind.astype(np.uint32), share[example], sample, *per_sample, weight)
 
         self._rows: Ints = np.arange(len(depth), dtype=np.uint32)
         self._kinds = self._depths.kind
@@ -136,13 +142,36 @@ def _standardize(
         for lane in range(len(z)):
             mean = total[lane] * share
             z[lane] = -np.sqrt(mean / (1 + mean * dispersion[lane]))
-    for row, kind in enumerate(kinds):
-        store(block, row, load(of_zero, kind))
+    means = np.zeros(totals.shape)
+    for kind, weight in enumerate(depths.weight):
+        sample = depths.sample[kind]
+        store(means, sample, add_product(load(means, sample), fill(weight), load(of_zero, kind)))
+    if len(depths.weight):
+        for lane, column in enumerate(columns):
+            own = slice(entries.starts[column], entries.ends[column])
+            values = entries.data[own]
+            for entry, cell in enumerate(entries.cells[own]):
+                kind = depths.kind[cell]
+                sample = depths.sample[kind]
+                mean = totals[sample, lane] * depths.share[kind]
+                if mean > 0:
+                    means[sample, lane] -= (
+                        of_zero[kind, lane] * values[entry] / (mean * depths.fitted[sample])
+                    )
+        for row, kind in enumerate(kinds):
+            has_depth = fill(-1.0 * (depths.share[kind] > 0))
+            store(block, row, add_product(load(of_zero, kind), has_depth, load(means, depths.sample[kind])))
+    else:
+        for row, kind in enumerate(kinds):
+            store(block, row, load(of_zero, kind))
     for lane, column in enumerate(columns):
         own = slice(entries.starts[column], entries.ends[column])
         values = entries.data[own]
         for entry, cell in enumerate(entries.cells[own]):
             kind = depths.kind[cell]
-            mean = totals[depths.sample[kind], lane] * depths.share[kind]
+            sample = depths.sample[kind]
+            mean = totals[sample, lane] * depths.share[kind]
             if mean > 0:  # a zero's z is -mean / sd
-                block[rows[cell], lane] = of_zero[kind, lane] * (1 - values[entry] / mean)
+                block[rows[cell], lane] = (
+                    of_zero[kind, lane] * (1 - values[entry] / mean) - means[sample, lane]
+                )
