@@ -1,32 +1,33 @@
 """Global lattice measures for many features, each with its local maps."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
-from napari_tissuestats.analysis.cautions import BUILT_IN, against_counts, marked
 from napari_tissuestats.analysis.genes import present_names
-from napari_tissuestats.analysis.local_maps import LocalMaps, styled
+from napari_tissuestats.analysis.lattice_tests import LatticeTests
+from napari_tissuestats.analysis.local_maps import LocalMaps
 from napari_tissuestats.analysis.metabolite_maps import MetaboliteMaps
 from napari_tissuestats.analysis.pictures import Curves, Picture
-from napari_tissuestats.analysis.results import Result, ResultTable, View, ranked, summarize
+from napari_tissuestats.analysis.results import Brief, Result, ResultTable, View, summarize, verdict_by_q
 from napari_tissuestats.analysis.settings import FEATURE_SETS, HotSpotSettings
 from napari_tissuestats.analysis.study import Study
 from napari_tissuestats.base.errors import InputError, require_choice
 from napari_tissuestats.base.notices import notify
-from napari_tissuestats.stats.autocorrelation import autocorrelation
-from napari_tissuestats.stats.correlogram import correlogram
-from napari_tissuestats.stats.features import Features, table_values
-from napari_tissuestats.stats.lattice import global_measure
+from napari_tissuestats.stats.features import table_values
 from napari_tissuestats.stats.screening import screen_cells
-from napari_tissuestats.stats.significance import Null
 from napari_tissuestats.stats.values import Values
 
 EXPLORATORY = "Local maps are exploratory: a cluster may reflect tissue structure as well as interaction."
 _GLOBAL = {"moran": "Moran's I", "geary": "Geary's C", "getis_ord": "Getis-Ord G"}
+_FOUND = {"moran": "patterned", "geary": "neighbours alike", "getis_ord": "high values gather"}
 _IN_CORRELOGRAM = 20
+_SCORES_UNTESTED = (
+    "Metabolite scores are not tested here: each holds its neighbours' values, so it is patterned by construction. "
+    "The Metabolites tab has their test."
+)
 
 
 def analyse_hot_spots(whole: Study, settings: HotSpotSettings) -> Result:
@@ -35,35 +36,41 @@ def analyse_hot_spots(whole: Study, settings: HotSpotSettings) -> Result:
         kept = np.flatnonzero(screen_cells(whole.values, settings.max_control_share)["keep"])
     study = whole if len(kept) == whole.values.n_cells else whole.subset(kept)
     values, names = _choose_features(study, settings)
-    maps = LocalMaps(study, values, settings, kept, whole.values.n_cells)
+    # An analysis that was saved before depth was allowed for is drawn as it was.
+    published = study.settings.published or (
+        "moran" in whole.saved and "p_published" not in whole.saved["moran"]
+    )
+    tests = LatticeTests(study, values, settings, published)
+    maps = LocalMaps(tests, kept, whole.values.n_cells)
+    if study.within:
+        notify(f"The global measures allow for {study.within}. Local maps and the correlogram do not.")
 
-    def within(measure: Callable[[Values, Study], pd.DataFrame]) -> Callable[[Study], pd.DataFrame]:
-        def in_sample(sample: Study) -> pd.DataFrame:
-            rows = study.rows_of(sample)
-            return measure(values.subset(rows), study.subset(rows, rebuild=False))
+    def in_sample(measure: Callable[[LatticeTests], pd.DataFrame]) -> Callable[[Study], pd.DataFrame]:
+        return lambda sample: measure(tests.subset(study.rows_of(sample)))
 
-        return in_sample
+    def global_table(kind: str, part: LatticeTests) -> pd.DataFrame:
+        return part.global_tables([kind], names)[kind]
 
+    computed = cache(partial(tests.global_tables, list(_GLOBAL), names))
     tables = []
     for kind, title in _GLOBAL.items():
-        measure = partial(_global_table, kind, names, settings)
-        frame = whole.recall(kind, partial(measure, values, study))
-        advice = "Try another graph: the correlogram shows at what scale a pattern lies."
-        summary = summarize(frame, "feature", frame["feature"], settings.testing.fdr, advice)
+        frame = whole.saved[kind] if kind in whole.saved else computed()[kind]
         tables.append(
             ResultTable(
                 kind,
                 title,
                 frame,
-                f"{title}: {summary}",
+                f"{title}: {_summary(frame, tests)}",
                 EXPLORATORY,
                 maps.views(),
-                in_sample=within(measure),
+                in_sample=in_sample(partial(global_table, kind)),
+                brief=Brief(("statistic", "q"), verdict_by_q(_FOUND[kind], settings.testing.fdr)),
             )
         )
-    best = tables[0].frame.dropna(subset="p")["feature"].tolist()
-    measure = partial(_correlogram, best[:_IN_CORRELOGRAM], settings)
-    frame = whole.recall("correlogram", partial(measure, values, study))
+    moran = tables[0].frame
+    best = moran.dropna(subset="statistic")["feature"].tolist()
+    measure = partial(_correlogram, best[:_IN_CORRELOGRAM], int(moran["q"].notna().sum()))
+    frame = whole.recall("correlogram", partial(measure, tests))
     tables.append(
         ResultTable(
             "correlogram",
@@ -72,7 +79,8 @@ def analyse_hot_spots(whole: Study, settings: HotSpotSettings) -> Result:
             f"Correlogram of the best {min(len(best), _IN_CORRELOGRAM)} features. List others to see theirs.",
             "A pattern reaches about as far as its curve stays above 0.",
             (View("Values", partial(_draw_curves, maps, frame, study.tissue.unit)),),
-            in_sample=within(measure),
+            in_sample=in_sample(measure),
+            brief=Brief(("statistic", "q"), verdict_by_q("alike this far apart", settings.testing.fdr)),
         )
     )
     exports = (
@@ -102,33 +110,24 @@ def _choose_features(study: Study, settings: HotSpotSettings) -> tuple[Values, l
     return columns, None
 
 
-def _global_table(
-    kind: str, names: list[str] | None, settings: HotSpotSettings, values: Values, study: Study
-) -> pd.DataFrame:
-    graph = styled(study.graph, kind, settings.style)
-    table = global_measure(kind, Features.of(values, names, None), graph, Null(**settings.testing.keywords))
-    if settings.features == "metabolites":
-        table = marked(table, BUILT_IN, table["p"].notna())
-    elif settings.features != "columns" and study.values.are_counts:
-        # Log-normalizing leaves some of the depth in, and depth has a pattern of its own.
-        genes = tuple(table.index[table.index.isin(study.values.genes.names)])
-        as_counts = study.step(
-            "genes as counts", genes, partial(autocorrelation, study.values, study.graph, genes)
-        )
-        table = against_counts(table, as_counts["q"], settings.testing.fdr)
-    return ranked(table)
+def _summary(frame: pd.DataFrame, tests: LatticeTests) -> str:
+    if tests.withholds_p:
+        return _SCORES_UNTESTED
+    advice = "Try another graph: the correlogram shows at what scale a pattern lies."
+    if tests.allows_for_depth:
+        advice = "No pattern stands out once the cells' total counts are allowed for."
+    return summarize(frame, "feature", frame["feature"], tests.settings.testing.fdr, advice)
 
 
-def _correlogram(names: list[str], settings: HotSpotSettings, values: Values, study: Study) -> pd.DataFrame:
-    scale = study.tissue.scale
+def _correlogram(names: list[str], chosen_from: int, tests: LatticeTests) -> pd.DataFrame:
+    settings = tests.settings
+    scale = tests.study.tissue.scale
     distances = settings.band and [settings.band * step / scale for step in range(1, settings.orders + 1)]
     try:
-        frame = correlogram(
-            values, study.graph, names, settings.orders, distances or None, **settings.testing.keywords
-        )
+        frame = tests.correlogram(names, chosen_from, settings.orders, distances or None)
     except InputError as error:
         notify(f"The correlogram has one step only. {error}")
-        return correlogram(values, study.graph, names, 1)
+        return tests.correlogram(names, chosen_from, 1, None)
     return frame.assign(distance=(frame["distance"] * scale).round(9)) if distances else frame
 
 

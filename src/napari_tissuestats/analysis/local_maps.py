@@ -3,20 +3,29 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from napari_tissuestats.analysis import pictures
+from napari_tissuestats.analysis.lattice_depth import TOO_RARE
+from napari_tissuestats.analysis.lattice_tests import SCORE, LatticeTests, styled
 from napari_tissuestats.analysis.pictures import Map, Picture, Scatter, class_map, value_map
 from napari_tissuestats.analysis.results import View
-from napari_tissuestats.analysis.settings import HotSpotSettings
-from napari_tissuestats.analysis.study import Study
 from napari_tissuestats.base.arrays import Floats, Ints
-from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.stats.features import Features
+from napari_tissuestats.stats.fields import NO_VARIATION
 from napari_tissuestats.stats.local import NOT_SIGNIFICANT, local_geary, local_getis_ord, local_moran, losh
-from napari_tissuestats.stats.values import Values
+from napari_tissuestats.stats.local_residuals import (
+    FEWEST_DETECTED,
+    Residuals,
+    geary_p,
+    lag_p,
+    losh_p,
+    quantile_residuals,
+)
+from napari_tissuestats.stats.significance import benjamini_hochberg
 
 _MEASURES: dict[str, tuple[str, Callable[..., pd.DataFrame]]] = {
     "Gi*": ("getis_ord", partial(local_getis_ord, star=True)),
@@ -43,20 +52,22 @@ _COMBINED = (
 )
 
 
-def styled(graph: Graph, kind: str, style: str | None) -> Graph:
-    style = style or ("binary" if kind == "getis_ord" else "row")
-    return {"binary": graph.binary, "row": graph.row_standardized, "as-built": lambda: graph}[style]()
+def _with_p(table: pd.DataFrame, p: Floats) -> pd.DataFrame:
+    """A cell without a p has no class."""
+    return table.assign(p=p, q=benjamini_hochberg(p), cluster=table["cluster"].mask(np.isnan(p)))
 
 
 class LocalMaps:
-    def __init__(
-        self, study: Study, values: Values, settings: HotSpotSettings, kept: Ints, n_cells: int
-    ) -> None:
-        self._study, self._values, self._settings = study, values, settings
+    def __init__(self, tests: LatticeTests, kept: Ints, n_cells: int) -> None:
+        study = self._study = tests.study
+        settings = self._settings = tests.settings
+        self._tests = tests
+        self._values = tests.values
         self._kept, self._n_cells = kept, n_cells
         self._alone = study.graph.isolated
         self._local = lru_cache(maxsize=6)(self._compute)
         self._column = lru_cache(maxsize=2)(self._read)
+        self._residuals = lru_cache(maxsize=2)(self._fit)
         self._scatter = lru_cache(maxsize=2)(self._moran_scatter)
         self._graph = lru_cache(maxsize=None)(lambda kind: styled(study.graph, kind, settings.style))
 
@@ -67,7 +78,10 @@ class LocalMaps:
             for label in ("Statistic", "−log10 q") if name == "LOSH" else ("Statistic", "z", "−log10 q"):
                 views.append(View(label, partial(self._draw_numbers, name, label), group=name))
         combined = View("Classes", self._draw_combined, follows_level=True, group="Gi* with LOSH")
-        return (*views, combined, View("Values", self.draw_values, group="Values"))
+        values = View("Values", self.draw_values, group="Values")
+        if self._tests.withholds_p:
+            return (values, *views, combined)
+        return (*views, combined, values)
 
     def table(self, features: list[str]) -> pd.DataFrame:
         """Every local measure of these features, for each cell that was kept."""
@@ -86,8 +100,40 @@ class LocalMaps:
     def _read(self, feature: str) -> Floats:
         return Features.of(self._values, feature, None).read(np.array([0]), 1)[:, 0]
 
+    def _fit(self, gene: str) -> tuple[Residuals, Any]:
+        """With each cell's reason for having none."""
+        values, graph = self._study.values, self._study.graph
+        counts = values.column(values.genes.names.get_loc(gene))
+        residuals = quantile_residuals(counts, values.depth, graph)
+        rare = (graph.samples.sum((counts > 0) * 1.0) < FEWEST_DETECTED)[graph.samples.codes]
+        reasons = np.array(["", TOO_RARE, NO_VARIATION], object)
+        return residuals, reasons[np.select([rare, np.isnan(residuals.mean)], [1, 2], 0)]
+
     def _compute(self, name: str, feature: str) -> pd.DataFrame:
         """With the class that each cell would have at any FDR."""
+        table = self._conventional(name, feature)
+        table = table.assign(p_published=table["p"], note="")
+        if self._tests.withholds_p:
+            return _with_p(table, np.full(len(table), np.nan)).assign(note=SCORE)
+        is_gene = feature in self._study.values.genes.names
+        if not (self._tests.allows_for_depth and is_gene and table["p"].notna().any()):
+            return table
+        residuals, notes = self._residuals(feature)
+        p = np.maximum(table["p"].to_numpy(), self._residual_p(name, table, residuals))
+        return _with_p(table, p).assign(note=notes)
+
+    def _residual_p(self, name: str, table: pd.DataFrame, residuals: Residuals) -> Floats:
+        """On the side of the cell's class, so that the two tests must agree."""
+        kind = _MEASURES[name][0]
+        graph = self._graph(kind)
+        if kind == "losh":
+            return losh_p(residuals, graph, self._settings.power)
+        if kind == "geary":
+            return geary_p(residuals, graph.weights, unlike=(table["cluster"] == "unlike").to_numpy())
+        high = table["cluster"].isin(["hot", "high-high", "low-high"]).to_numpy()
+        return lag_p(residuals, graph.weights, high, star=name == "Gi*")
+
+    def _conventional(self, name: str, feature: str) -> pd.DataFrame:
         (kind, measure), testing, x = _MEASURES[name], self._settings.testing, self._column(feature)
         options = testing.keywords | {
             "test": "permutation" if testing.test in ("permutation", "sequential") else "normal",
@@ -113,16 +159,24 @@ class LocalMaps:
         classes = tuple(
             (label, _COLOURS[label]) for label in self._local(name, feature)["cluster"].cat.categories
         )
-        caption = f"{name}, FDR {fdr * 100:g}%"
+        caption = self._caption(name, name, feature, fdr)
         return class_map(feature, caption, self._codes(name, feature, fdr), classes, self._alone)
+
+    def _caption(self, title: str, name: str, feature: str, fdr: float) -> str:
+        """It says why cells are untested."""
+        table = self._local(name, feature)
+        reasons = table["note"][table["p"].isna() & (table["note"] != "")]
+        if reasons.empty:
+            return f"{title}, FDR {fdr * 100:g}%"
+        if table["p"].isna().all():
+            return f"{title} not tested: {reasons.iloc[0]}"
+        return f"{title}, FDR {fdr * 100:g}%. Samples not tested: {reasons.iloc[0]}"
 
     def _draw_combined(self, row: pd.Series, fdr: float) -> Picture:
         spot, variation = (self._codes(name, row["feature"], fdr) for name in ("Gi*", "LOSH"))
         codes = np.where((spot < 0) | (variation < 0), -1, 2 * spot + (variation == 0))
-        return self._picture(
-            row,
-            class_map(row["feature"], f"Gi* with LOSH, FDR {fdr * 100:g}%", codes, _COMBINED, self._alone),
-        )
+        caption = self._caption("Gi* with LOSH", "Gi*", row["feature"], fdr)
+        return self._picture(row, class_map(row["feature"], caption, codes, _COMBINED, self._alone))
 
     def _draw_numbers(self, name: str, label: str, row: pd.Series, fdr: float) -> Picture:
         table = self._local(name, row["feature"])

@@ -1,6 +1,6 @@
 """Moran's I against separation, which shows how far a pattern reaches."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,17 +36,21 @@ def correlogram(
     """
     null, chosen = Null(test, permutations, seed), Features.of(cells, features, layer)
     require_graph(graph, len(chosen.cells))
+    table = by_separation(lambda ring: global_measure("moran", chosen, ring, null), graph, orders, distances)
+    return null.finish(table.drop(columns="q"), {"matrix": chosen.source})
+
+
+def by_separation(
+    measure: Callable[[Graph], pd.DataFrame], graph: Graph, orders: int, distances: Sequence[float] | None
+) -> pd.DataFrame:
+    """`measure`'s table by feature for each row-standardized ring or band, with a feature's rows together."""
     require_whole("orders", orders, 1)
     lag = "order" if distances is None else "distance"
     rings = enumerate(graph.rings(orders), start=1) if distances is None else _bands(graph, distances)
-    parts = {
-        step: global_measure("moran", chosen, ring.row_standardized(), null)
-        for step, ring in rings
-        if not ring.isolated.all()
-    }
-    table = pd.concat(parts, names=[lag]).reset_index(lag).drop(columns="q")
+    parts = {step: measure(ring.row_standardized()) for step, ring in rings if not ring.isolated.all()}
+    table = pd.concat(parts, names=[lag]).reset_index(lag)
     by_feature = np.arange(len(table)).reshape(len(parts), -1).T.ravel()
-    return null.finish(table.iloc[by_feature].reset_index(), {"matrix": chosen.source})
+    return table.iloc[by_feature].reset_index()
 
 
 def _bands(graph: Graph, distances: Sequence[float]) -> Iterator[tuple[float, Graph]]:

@@ -1,0 +1,77 @@
+"""Allowing for depth in the global lattice measures of counts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from napari_tissuestats.analysis.study import Study
+from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.graph.graph import Graph
+from napari_tissuestats.stats.features import Features
+from napari_tissuestats.stats.fields import NO_VARIATION, Fields, gene_fields
+from napari_tissuestats.stats.lanes import LANES
+from napari_tissuestats.stats.lattice import global_measure
+from napari_tissuestats.stats.local_residuals import FEWEST_DETECTED
+from napari_tissuestats.stats.significance import Null, benjamini_hochberg, normal_tail
+from napari_tissuestats.stats.sparse_columns import SparseColumns
+
+TOO_RARE = f"seen in under {FEWEST_DETECTED} cells"
+
+
+@dataclass(frozen=True, eq=False)
+class DepthTest:
+    """The global measures on the negative binomial model's residuals, for those of `names` that are genes."""
+
+    study: Study
+    names: pd.Index
+    within: str | None = None
+
+    @cached_property
+    def _residuals(self) -> Features:
+        values = self.study.values
+        columns = values.genes.names.get_indexer(self.names)
+        columns = columns[columns >= 0]
+        fields = gene_fields(values, columns, self.study.graph, "nb", None)
+        notes = fields.notes.copy()
+        notes[(notes == "") & (_detected(fields, values.ranges.stored[columns]) < FEWEST_DETECTED)] = TOO_RARE
+
+        def read(chosen: Ints, width: int = LANES) -> Floats:
+            return fields.block(chosen)
+
+        lowest = np.full(len(columns), -np.inf)
+        control = values.genes.control[columns]
+        return Features(fields.names, notes, lowest, control, read, values.obs.index, values.source)
+
+    def of(self, kind: str, graph: Graph) -> pd.DataFrame:
+        """p and note by gene. They are skewed where counts are few, so the test is by moments."""
+        # Getis-Ord's products of neighbours, taken of values centred on 0, are Moran's.
+        measure = {"getis_ord": "moran"}.get(kind, kind)
+        table = global_measure(measure, self._residuals, graph, Null("moments"))
+        return table[["p"]].assign(note=table["note"].replace("the same within each sample", NO_VARIATION))
+
+
+def _detected(fields: Fields, stored: Ints) -> Ints:
+    """A sparse matrix may store zeros, or several entries for one cell."""
+    if not isinstance(fields.read, SparseColumns):
+        return stored
+    entries = fields.read.entries
+    parts = (entries.data[entries.starts[at] : entries.ends[at]] for at in fields.read.place)
+    return np.fromiter(map(np.count_nonzero, parts), np.int64)
+
+
+def allow_for_depth(table: pd.DataFrame, residuals: pd.DataFrame) -> pd.DataFrame:
+    """A table by feature, in which each gene has the larger of its two p."""
+    other = residuals.reindex(table.index)
+    genes = table.index.isin(residuals.index)
+    p = np.maximum(table["p"], other["p"])
+    # Shuffles of a skewed statistic can give a small p to a value under the mean.
+    p = p.mask(table["z"] <= 0, np.maximum(p, normal_tail(table["z"].to_numpy())))
+    note = table["note"].mask(genes & (table["note"] == ""), other["note"])
+    return _with_p(table.assign(note=note), p.where(genes, table["p"]))
+
+
+def _with_p(table: pd.DataFrame, p: pd.Series) -> pd.DataFrame:
+    """Rows that were outside the FDR, such as control probes, stay outside."""
+    return table.assign(p=p, q=benjamini_hochberg(np.where(table["q"].notna(), p, np.nan)))
