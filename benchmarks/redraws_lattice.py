@@ -18,11 +18,11 @@ from scipy import sparse, stats
 
 import napari_tissuestats as ts
 
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path.append(str(ROOT / "tests"))
 from nulls import redrawn
 
 SECTIONS = ("visium_geo", "visium_placenta", "breast_a1.h5ad", "bulb.h5ad")
-GLOBAL = {"moran": "Moran", "geary": "Geary", "getis_ord": "Getis-Ord", "correlogram": "correlogram"}
+GLOBAL = {"moran": "Moran", "geary": "Geary", "getis_ord": "Getis-Ord"}
 TESTS = {"default": "p", "published": "p_published"}
 FDR = 0.05
 BEST, OF_ANY_LEVEL, KEPT_OF = 5, 15, 200
@@ -68,8 +68,9 @@ def _null_tables(cells: AnnData) -> Iterator[tuple[str, pd.DataFrame]]:
     totals = totals[(totals > 1) & totals.index.isin(tables["moran"]["feature"])].sort_values()
     places = totals.searchsorted(np.geomspace(totals.min(), totals.max(), OF_ANY_LEVEL))
     genes = totals.index[np.minimum(places, len(totals) - 1)].unique().tolist()
-    any_level = _analyse(cells, features=genes, local_tables=len(genes), orders=1)
+    any_level = _analyse(cells, features=genes, local_tables=len(genes))
     for label, local in (("best genes", tables), ("genes of any level", any_level)):
+        yield f"correlogram, {label}", local["correlogram"]
         for (_, measure), table in local["local_statistics"].groupby(["feature", "measure"]):
             yield f"{measure}, {label}", table
 
@@ -99,7 +100,7 @@ def best_genes_kept(sections: Sequence[str] = SECTIONS) -> list[Row]:
     rows = []
     for section in sections:
         tables = _analyse(ts.read(DATA / section))
-        for key in ("moran", "geary", "getis_ord"):
+        for key in GLOBAL:
             table = tables[key]
             best = table.sort_values(["p_published", "z"], ascending=[True, False]).head(KEPT_OF)
             found = {f"significant_{test}": int((_q(table, test) <= FDR).sum()) for test in TESTS}
@@ -159,6 +160,7 @@ def _analyse(cells: AnnData, **settings: Any) -> dict[str, pd.DataFrame]:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ts.Notice)
     chosen = sys.argv[2:] or SECTIONS
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 10
     for found in (false_alarms(chosen, count), best_genes_kept(chosen), disc_power(chosen)):

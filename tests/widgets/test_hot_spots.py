@@ -16,7 +16,7 @@ def test_from_an_image_and_its_mask_to_hot_spots(window, data, as_labels):
     assert dock.cells.about_graph.text().startswith("Touching within 2:")
     cells = ts.measure(mask, {f"E34_imc {number}": channel for number, channel in enumerate(image)})
     graph = ts.contiguity_graph(mask, snap=2)
-    expected = ts.moran(cells, graph.row_standardized())
+    expected = ts.moran(cells, graph.row_standardized()).assign(p_published=lambda table: table["p"])
     pd.testing.assert_frame_equal(
         window.results.table.frame.set_index("feature").loc[expected.index], expected
     )
