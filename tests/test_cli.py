@@ -154,7 +154,10 @@ def test_hot_spots_on_a_panel_give_pythons_numbers(command, lung, tmp_path):
     )
     expected = ts.local_getis_ord(cells, graph, "KRT17", star=True, layer="lognorm")
     np.testing.assert_allclose(found["z"], expected["z"])
-    assert found["cluster"].fillna("").tolist() == expected["cluster"].astype(object).fillna("").tolist()
+    np.testing.assert_allclose(found["p_published"], expected["p"])
+    classed = (found["q"] <= 0.05).to_numpy()
+    assert found["cluster"][classed].tolist() == expected["cluster"][classed].tolist()
+    assert set(found["cluster"][~classed].dropna()) == {"not significant"}
 
 
 def test_a_panel_without_transporters_still_gets_every_table(command, tmp_path):

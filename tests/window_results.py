@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from napari_tissuestats.analysis import cell_types, genes, hot_spots, metabolites, study, zones
+from napari_tissuestats.analysis import cell_types, genes, lattice_tests, metabolites, study, zones
 
 
 def tables_of(window):
@@ -52,7 +52,7 @@ def forbid_computing(monkeypatch):
         metabolites: "metabolite_autocorrelation pair_crosstalk metabolite_colocalization",
         zones: "autocorrelation gene_modules module_scores zone_activity",
         cell_types: "cell_type_crosstalk",
-        hot_spots: "global_measure correlogram",
+        lattice_tests: "global_measure by_separation",
         study: "prepare",
     }.items():
         for name in names.split():

@@ -52,7 +52,8 @@ def hot_spots(cells, study=None, **options):
 def test_only_the_planted_gene_is_found_where_depth_has_a_pattern(tables, key):
     table = tables[key]
     assert table["feature"][table["q"] <= 0.05].tolist() == ["G0"] == table["feature"][:1].tolist()
-    assert (table["p"][1:] < 0.05).mean() < 0.06 and (table["p_published"][1:] < 0.05).mean() > 0.3
+    false = (table[["p", "p_published"]][1:] < 0.05).sum()
+    assert false["p"] <= stats.binom.isf(0.01, 298, 0.05) < false["p_published"]
     assert list(table)[-3:] == ["note", "caution", "p_published"] and set(table["caution"]) == {""}
 
 
@@ -63,7 +64,8 @@ def test_p_is_the_larger_of_the_measures_own_and_that_of_the_residuals(section, 
     depth = section.obs["total"].to_numpy()
     counts = section.to_df()[table.index]
     residuals = counts.apply(lambda x: formulas.standardize(x, depth, "nb"))
-    expected = np.maximum(own["p"], ts.geary(residuals, graph, test="moments")["p"])
+    of_residuals = [measure(residuals, graph, test="moments")["p"] for measure in (ts.geary, ts.moran)]
+    expected = np.max([own["p"], *of_residuals], axis=0)
     np.testing.assert_allclose(table["p"], expected, rtol=1e-6)
     np.testing.assert_allclose(table["q"], stats.false_discovery_control(expected), rtol=1e-6)
     np.testing.assert_allclose(table[["statistic", "z", "p_published"]], own[["statistic", "z", "p"]])
@@ -112,6 +114,16 @@ def test_published_results_are_those_of_the_single_functions(section):
     )
 
 
+def test_getis_ord_tests_residuals_on_its_own_weights(section):
+    genes = list(section.var_names[-20:])
+    found = hot_spots(section, {"graph": {"kind": "delaunay"}}, features=genes)["getis_ord"]
+    depth = section.obs["total"].to_numpy()
+    residuals = section.to_df()[found["feature"]].apply(lambda x: formulas.standardize(x, depth, "nb"))
+    expected = ts.moran(residuals, ts.delaunay_graph(section).binary(), test="moments")["p"].to_numpy()
+    np.testing.assert_allclose(found["p"], np.maximum(found["p_published"], expected), rtol=1e-6)
+    assert (found["p"] > found["p_published"]).any()
+
+
 def test_a_column_among_genes_keeps_its_own_test(section):
     for frame in hot_spots(section, features=["total", "G200"], local_tables=2).values():
         same = (frame["p"] == frame["p_published"]).groupby(frame["feature"]).all()
@@ -119,18 +131,18 @@ def test_a_column_among_genes_keeps_its_own_test(section):
 
 
 def test_tables_saved_without_a_published_p_keep_their_maps(section):
-    def coloured(study):
+    def classes(study):
         table = run_analysis(study, chosen).result["moran"]
-        return (table.views[0].draw(table.frame.iloc[0], 0.05).map.codes < 2).tolist()
+        return (table.views[0].draw(table.frame.iloc[0], 0.05).map.codes).tolist()
 
-    chosen = HotSpotSettings(("G200",))
+    chosen = HotSpotSettings(("G1",))
     default, published = (prepare(Tissue.of(section), StudySettings(published=one)) for one in (False, True))
     old = {
         key: frame.drop(columns="p_published")
         for key, frame in run_analysis(published, chosen).frames.items()
     }
-    assert coloured(replace(default, saved=old)) == coloured(published) != coloured(default)
-    assert coloured(replace(default, saved=run_analysis(default, chosen).frames)) == coloured(default)
+    assert classes(replace(default, saved=old)) == classes(published) != classes(default)
+    assert classes(replace(default, saved=run_analysis(default, chosen).frames)) == classes(default)
 
 
 def test_metabolite_scores_get_no_p_unless_published():

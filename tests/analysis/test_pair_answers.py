@@ -107,7 +107,11 @@ def test_two_gradients_are_too_few_patches():
 
 
 @pytest.mark.parametrize(
-    ("settings", "key"), [({"hot_spots": {}}, "moran"), ({"study": {"model": "none"}, "genes": {}}, "genes")]
+    ("settings", "key"),
+    [
+        ({"study": {"published": True}, "hot_spots": {}}, "moran"),
+        ({"study": {"model": "none"}, "genes": {}}, "genes"),
+    ],
 )
 def test_patterns_that_are_only_depth_are_marked(settings, key):
     rng = np.random.default_rng(1)

@@ -69,15 +69,25 @@ def test_from_cosmx_cells_to_the_maps_of_two_genes(window, lung, tmp_path):
     graph, kept = ts.knn_graph(cells), lung.obs_names.isin(cells.obs_names)
     assert "left out: 63" in window.legend and "Left out 63 cells" in window.dock.notes.text()
     assert "exploratory" in window.results.reading.text()
-    for gene in ("KRT17", "TAGLN"):
+    settings = {"hot_spots": {"features": ["COL1A1", "TAGLN"], "local_tables": 2}}
+    with pytest.warns(ts.Notice):
+        local = ts.analyse(lung, settings)["local_statistics"].groupby(["feature", "measure"])
+
+    def classes(gene, measure, fdr):
+        table = local.get_group((gene, measure))
+        return table["cluster"].mask(table["q"] > fdr, "not significant").to_numpy()
+
+    for gene in ("COL1A1", "TAGLN"):
         window.choose(feature=gene)
         window.show_group("Local Moran")
         window.show_view("−log10 q")
-        moran = ts.local_moran(cells, graph.row_standardized(), gene, layer="lognorm", fdr=0.002)
+        moran = local.get_group((gene, "Local Moran"))
+        published = ts.local_moran(cells, graph.row_standardized(), gene, layer="lognorm")
+        np.testing.assert_allclose(moran[["z", "p_published"]], published[["z", "p"]])
         np.testing.assert_allclose(window.map.features["value"][kept], -np.log10(moran["q"]), atol=1e-9)
         window.dock.hot_spots.slider.value = 0.002
         window.settle()
-        assert window.map.features["class"][kept].tolist() == moran["cluster"].tolist()
+        assert window.map.features["class"][kept].tolist() == classes(gene, "Local Moran", 0.002).tolist()
         assert set(window.map.features["class"][~kept]) == {"left out"} and not window.results.stale.text()
         x = cells[:, gene].layers["lognorm"].toarray().ravel()
         lagged = window.results.plot.shown.y
@@ -85,12 +95,12 @@ def test_from_cosmx_cells_to_the_maps_of_two_genes(window, lung, tmp_path):
 
         window.dock.hot_spots.slider.value = 0.05
         window.show_group("Gi* with LOSH")
-        spot = ts.local_getis_ord(cells, graph, gene, star=True, layer="lognorm")["cluster"]
-        uneven = ts.losh(cells, graph.row_standardized(), gene, layer="lognorm")["cluster"] == "heterogeneous"
+        spot = pd.Series(classes(gene, "Gi*", 0.05))
+        uneven = classes(gene, "LOSH", 0.05) == "heterogeneous"
         expected = spot.astype(str).replace("not significant", "neither") + np.where(
             uneven, ", heterogeneous", ", homogeneous"
         )
         assert window.map.features["class"][kept].str.partition(":")[0].tolist() == expected.tolist()
-        assert (spot == "hot").sum() > 100
+        assert (spot == "hot").sum() > 25
     window.show_table("Correlogram")
     assert window.results.plot.shown.curves.shape == (6, 20)

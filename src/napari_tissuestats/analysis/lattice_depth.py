@@ -1,6 +1,6 @@
 """Allowing for depth in the global lattice measures of counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ class DepthTest:
     study: Study
     names: pd.Index
     within: str | None = None
+    _last: list[tuple[Graph, pd.DataFrame]] = field(default_factory=list, init=False)
 
     @cached_property
     def _residuals(self) -> Features:
@@ -45,11 +46,27 @@ class DepthTest:
         return Features(fields.names, notes, lowest, control, read, values.obs.index, values.source)
 
     def of(self, kind: str, graph: Graph) -> pd.DataFrame:
-        """p and note by gene. They are skewed where counts are few, so the test is by moments."""
-        # Getis-Ord's products of neighbours, taken of values centred on 0, are Moran's.
-        measure = {"getis_ord": "moran"}.get(kind, kind)
-        table = global_measure(measure, self._residuals, graph, Null("moments"))
+        """p and note by gene. Getis-Ord's products of neighbours, taken of values centred on 0, are Moran's."""
+        if not (self._last and _proportional(self._last[0][0], graph)):
+            self._last[:] = [(graph, self._test("moran", graph))]
+        products = self._last[0][1]
+        if kind != "geary":
+            return products
+        # One large residual in a cell with few neighbours lowers Geary's C by itself, and that is no pattern.
+        return products.assign(p=np.maximum(products["p"], self._test("geary", graph)["p"]))
+
+    def _test(self, kind: str, graph: Graph) -> pd.DataFrame:
+        """By moments, since residuals are skewed where counts are few."""
+        table = global_measure(kind, self._residuals, graph, Null("moments"))
         return table[["p"]].assign(note=table["note"].replace("the same within each sample", NO_VARIATION))
+
+
+def _proportional(first: Graph, second: Graph) -> bool:
+    """As binary and row-standardized weights are where all cells have as many neighbours. They give the same p."""
+    a = first.weights
+    b = second.weights
+    same_edges = np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)
+    return same_edges and np.allclose(a.data / a.data[0], b.data / b.data[0], rtol=1e-12, atol=0)
 
 
 def _detected(fields: Fields, stored: Ints) -> Ints:

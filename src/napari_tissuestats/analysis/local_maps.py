@@ -105,7 +105,7 @@ class LocalMaps:
         values, graph = self._study.values, self._study.graph
         counts = values.column(values.genes.names.get_loc(gene))
         residuals = quantile_residuals(counts, values.depth, graph)
-        rare = (graph.samples.sum((counts > 0) * 1.0) < FEWEST_DETECTED)[graph.samples.codes]
+        rare = (graph.samples.sum(np.sign(counts)) < FEWEST_DETECTED)[graph.samples.codes]
         reasons = np.array(["", TOO_RARE, NO_VARIATION], object)
         return residuals, reasons[np.select([rare, np.isnan(residuals.mean)], [1, 2], 0)]
 
