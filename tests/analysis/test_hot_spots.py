@@ -101,6 +101,18 @@ def test_local_maps_show_the_disc_and_not_the_depth(section):
     assert (local.query("feature != 'G0' and measure == 'Gi*'")["p_published"] < 0.001).mean() > 0.005
 
 
+def test_the_best_genes_of_noise_have_no_classes(section):
+    result = run_analysis(
+        prepare(Tissue.of(section), StudySettings()), HotSpotSettings(local_tables=4)
+    ).result
+    ranking = result["moran"]
+    least = result.exports["local_statistics"].groupby("feature")["q"].min()
+    overall = pd.concat([result[key].frame for key in GLOBAL]).groupby("feature")["q"].min()
+    assert (least >= overall[least.index]).all() and least.index[least <= 0.05].tolist() == ["G0"]
+    captions = [ranking.views[0].draw(ranking.frame.iloc[row], 0.05).map.caption for row in (0, 1)]
+    assert captions == ["Gi*, FDR 5%", "Gi*: no pattern overall at FDR 5%"]
+
+
 def test_published_results_are_those_of_the_single_functions(section):
     found = hot_spots(section, {"published": True}, features=["G0", "G1", "G200"], local_tables=3)
     cells, graph = ts.prepare_cells(section), ts.knn_graph(section).row_standardized()

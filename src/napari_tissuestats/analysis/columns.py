@@ -37,6 +37,7 @@ COLUMNS = {
         "q (FDR)",
         "The expected share of false discoveries among the rows that are at least this significant.",
     ),
+    "p_published": ("p, as published", "By the method as it was published, which does not allow for depth."),
     "p_spatial": (
         "p, patchy",
         "The chance of this much overlap between two unrelated patterns that are as patchy as these.",

@@ -41,7 +41,6 @@ def analyse_hot_spots(whole: Study, settings: HotSpotSettings) -> Result:
         "moran" in whole.saved and "p_published" not in whole.saved["moran"]
     )
     tests = LatticeTests(study, values, settings, published)
-    maps = LocalMaps(tests, kept, whole.values.n_cells)
     if study.within:
         notify(f"The global measures allow for {study.within}. Local maps and the correlogram do not.")
 
@@ -52,9 +51,11 @@ def analyse_hot_spots(whole: Study, settings: HotSpotSettings) -> Result:
         return part.global_tables([kind], names)[kind]
 
     computed = cache(partial(tests.global_tables, list(_GLOBAL), names))
+    frames = {kind: whole.recall(kind, partial(lambda key: computed()[key], kind)) for kind in _GLOBAL}
+    maps = LocalMaps(tests, _overall_q(frames, tests), kept, whole.values.n_cells)
     tables = []
     for kind, title in _GLOBAL.items():
-        frame = whole.saved[kind] if kind in whole.saved else computed()[kind]
+        frame = frames[kind]
         tables.append(
             ResultTable(
                 kind,
@@ -67,7 +68,7 @@ def analyse_hot_spots(whole: Study, settings: HotSpotSettings) -> Result:
                 brief=Brief(("statistic", "q"), verdict_by_q(_FOUND[kind], settings.testing.fdr)),
             )
         )
-    moran = tables[0].frame
+    moran = frames["moran"]
     best = moran.dropna(subset="statistic")["feature"].tolist()
     measure = partial(_correlogram, best[:_IN_CORRELOGRAM], int(moran["q"].notna().sum()))
     frame = whole.recall("correlogram", partial(measure, tests))
@@ -108,6 +109,18 @@ def _choose_features(study: Study, settings: HotSpotSettings) -> tuple[Values, l
     if not (columns := table_values(values.obs)).n_genes:
         raise InputError("The cells' table has no numeric column. Choose all genes or a list.")
     return columns, None
+
+
+def _overall_q(frames: dict[str, pd.DataFrame], tests: LatticeTests) -> pd.Series:
+    """Each gene's smallest global q, where it comes from a ranking of all genes.
+
+    The top of a ranking of noise has chance clusters, and their maps must not confirm it. A listed gene stands alone.
+    """
+    if not (tests.allows_for_depth and tests.settings.features == "all"):
+        return pd.Series(dtype=float)
+    return (
+        pd.concat([frame.set_index("feature")["q"] for frame in frames.values()], axis=1).min(axis=1).dropna()
+    )
 
 
 def _summary(frame: pd.DataFrame, tests: LatticeTests) -> str:

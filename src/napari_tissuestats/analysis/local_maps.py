@@ -58,10 +58,12 @@ def _with_p(table: pd.DataFrame, p: Floats) -> pd.DataFrame:
 
 
 class LocalMaps:
-    def __init__(self, tests: LatticeTests, kept: Ints, n_cells: int) -> None:
+    def __init__(self, tests: LatticeTests, overall_q: pd.Series, kept: Ints, n_cells: int) -> None:
+        """No cell's q is under its feature's `overall_q`."""
         study = self._study = tests.study
         settings = self._settings = tests.settings
         self._tests = tests
+        self._overall_q = overall_q
         self._values = tests.values
         self._kept, self._n_cells = kept, n_cells
         self._alone = study.graph.isolated
@@ -120,7 +122,8 @@ class LocalMaps:
             return table
         residuals, notes = self._residuals(feature)
         p = np.maximum(table["p"].to_numpy(), self._residual_p(name, table, residuals))
-        return _with_p(table, p).assign(note=notes)
+        table = _with_p(table, p)
+        return table.assign(q=table["q"].clip(lower=self._overall_q.get(feature, 0)), note=notes)
 
     def _residual_p(self, name: str, table: pd.DataFrame, residuals: Residuals) -> Floats:
         """On the side of the cell's class, so that the two tests must agree."""
@@ -163,7 +166,9 @@ class LocalMaps:
         return class_map(feature, caption, self._codes(name, feature, fdr), classes, self._alone)
 
     def _caption(self, title: str, name: str, feature: str, fdr: float) -> str:
-        """It says why cells are untested."""
+        """It says why cells are untested, or why none can have a class."""
+        if self._overall_q.get(feature, 0) > fdr:
+            return f"{title}: no pattern overall at FDR {fdr * 100:g}%"
         table = self._local(name, feature)
         reasons = table["note"][table["p"].isna() & (table["note"] != "")]
         if reasons.empty:
