@@ -147,6 +147,7 @@ def test_hot_spots_on_a_panel_give_pythons_numbers(command, lung, tmp_path):
     ):
         expected = getattr(ts, name)(cells, styled, ["KRT17", "Area"], layer="lognorm").drop(columns="note")
         found = pd.read_csv(tmp_path / "out" / f"{name}.csv", index_col=0)
+        expected = expected.drop(columns="q").rename(columns={"p": "p_published"})
         np.testing.assert_allclose(found.loc[expected.index, expected.columns], expected)
     assert pd.read_csv(tmp_path / "out" / "correlogram.csv")["distance"].max() == 600
     found = pd.read_csv(tmp_path / "out" / "local_statistics.csv").query(

@@ -142,6 +142,17 @@ def test_a_column_among_genes_keeps_its_own_test(section):
         assert same.to_dict() == {"total": True, "G200": False}
 
 
+def test_a_pattern_that_its_groups_explain_is_not_found_within_them(section):
+    with pytest.warns(ts.Notice, match="Local maps and the correlogram do not"):
+        found = hot_spots(section, {"within": "disc"}, features=["G0"])
+    for key in GLOBAL:
+        assert found[key]["p"][0] > 0.05
+    assert found["correlogram"]["q"][0] < 1e-6
+    halves = section.copy()
+    halves.obs["half"] = np.arange(section.n_obs) % 2
+    assert hot_spots(halves, {"within": "half"}, features=["G0"])["moran"]["q"][0] < 1e-6
+
+
 def test_tables_saved_without_a_published_p_keep_their_maps(section):
     def classes(study):
         table = run_analysis(study, chosen).result["moran"]

@@ -34,7 +34,7 @@ class DepthTest:
         values = self.study.values
         columns = values.genes.names.get_indexer(self.names)
         columns = columns[columns >= 0]
-        fields = gene_fields(values, columns, self.study.graph, "nb", None)
+        fields = gene_fields(values, columns, self.study.graph, "nb", None, self.within)
         notes = fields.notes.copy()
         notes[(notes == "") & (_detected(fields, values.ranges.stored[columns]) < FEWEST_DETECTED)] = TOO_RARE
 
@@ -43,7 +43,9 @@ class DepthTest:
 
         lowest = np.full(len(columns), -np.inf)
         control = values.genes.control[columns]
-        return Features(fields.names, notes, lowest, control, read, values.obs.index, values.source)
+        return Features(
+            fields.names, notes, lowest, control, read, values.obs.index, values.source, values.obs
+        )
 
     def of(self, kind: str, graph: Graph) -> pd.DataFrame:
         """p and note by gene. Getis-Ord's products of neighbours, taken of values centred on 0, are Moran's."""
@@ -57,8 +59,10 @@ class DepthTest:
 
     def _test(self, kind: str, graph: Graph) -> pd.DataFrame:
         """By moments, since residuals are skewed where counts are few."""
-        table = global_measure(kind, self._residuals, graph, Null("moments"))
-        return table[["p"]].assign(note=table["note"].replace("the same within each sample", NO_VARIATION))
+        table = global_measure(kind, self._residuals, graph, Null("moments"), within=self.within)
+        return table[["p"]].assign(
+            note=table["note"].str.replace("^the same within.*", NO_VARIATION, regex=True)
+        )
 
 
 def _proportional(first: Graph, second: Graph) -> bool:

@@ -90,9 +90,13 @@ class LatticeTests:
         return self._withheld(table)
 
     def _conventional(self, graphs: dict[str, Graph], names: list[str] | None) -> dict[str, pd.DataFrame]:
-        features = Features.of(self.values, names, None)
+        # Metabolite scores come without the cells' table, which holds the groups.
+        features = replace(Features.of(self.values, names, None), obs=self.study.values.obs)
         null = Null(**self.settings.testing.keywords)
-        return {kind: global_measure(kind, features, graph, null) for kind, graph in graphs.items()}
+        within = self.study.within
+        return {
+            kind: global_measure(kind, features, graph, null, within=within) for kind, graph in graphs.items()
+        }
 
     def _cautioned(self, table: pd.DataFrame) -> pd.DataFrame:
         """Only the published p needs a caution."""
