@@ -5,11 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from formulas import cells_of
-from scipy import sparse
+from scipy import sparse, stats
 from typer.testing import CliRunner
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.cautions import depth_may_explain
 from napari_tissuestats.cli import app
 
 NULL_METABOLITES = 24
@@ -35,13 +34,13 @@ def planted(tmp_path_factory):
     return cells, folder
 
 
-def metabolite_pairs(planted, **settings):
+def metabolite_pairs(planted, published=False, **settings):
     cells, folder = planted
     section = {"database": {"source": str(folder / "db.csv")}, "top": 99, **settings}
-    return ts.analyse(cells, {"metabolites": section})["metabolite_pairs"]
+    return ts.analyse(cells, {"study": {"published": published}, "metabolites": section})["metabolite_pairs"]
 
 
-def test_both_answers_are_those_of_the_functions(planted):
+def test_the_published_analysis_is_that_of_the_functions(planted):
     cells, folder = planted
     graph, listed = ts.knn_graph(cells), ts.load_database(folder / "db.csv")
     logged = cells_of(ts.lognormalize(cells), cells.obsm["spatial"])
@@ -49,31 +48,37 @@ def test_both_answers_are_those_of_the_functions(planted):
     plain = ts.metabolite_scores(logged, graph, listed)
     for settings, scores, options in (
         ({}, plain, {}),
-        ({"testing": {"test": "normal"}, "depth_model": "bernoulli"}, plain, {"depth": depth}),
+        ({"depth_model": "bernoulli"}, plain, {"depth": depth}),
+        ({"depth_model": "classes"}, plain, {"depth": depth, "depth_model": "classes"}),
         ({"standardized": True}, ts.metabolite_scores(cells, graph, listed, model="nb"), {}),
     ):
-        found = metabolite_pairs(planted, **settings)
-        for column, test in (
-            ("", settings.get("testing", {}).get("test", "moments")),
-            ("_spatial", "spatial"),
+        found = metabolite_pairs(planted, published=True, **settings)
+        for column, test, value in (
+            ("p", "normal", "p"),
+            ("q", "normal", "q"),
+            ("p_spatial", "spatial", "p"),
         ):
             expected = ts.metabolite_colocalization(ts.binarize(scores), graph, test=test, **options)
-            for value in "pq":
-                ours = ts.pair_matrix(found, value + column)
-                pd.testing.assert_frame_equal(
-                    ours, ts.pair_matrix(expected, value).loc[ours.index, ours.index]
-                )
-        assert found["p_spatial"].is_monotonic_increasing
+            ours = ts.pair_matrix(found, column)
+            pd.testing.assert_frame_equal(ours, ts.pair_matrix(expected, value).loc[ours.index, ours.index])
+        assert found["p"].is_monotonic_increasing
 
 
-def test_built_in_and_depth_pairs_are_marked_and_the_true_one_is_not(planted):
+def test_the_published_p_stands_beside_the_default_one(planted):
+    ours = ts.pair_matrix(metabolite_pairs(planted), "p_published")
+    published = ts.pair_matrix(metabolite_pairs(planted, published=True), "p")
+    pd.testing.assert_frame_equal(ours, published.loc[ours.index, ours.index])
+
+
+def test_only_the_true_pair_is_found_and_the_built_in_one_comes_last(planted):
     pairs = metabolite_pairs(planted)
     rows = pairs.set_axis([" ".join(sorted(names)) for names in pairs[["a", "b"]].to_numpy()])
-    assert rows.loc["left right", ["more_than", "caution"]].tolist() == ["patchy patterns", ""]
-    assert rows.loc["left twin", "caution"] == "shared genes"
-    false = rows[rows.index.str.contains("null") & (rows["q_spatial"] <= 0.05)]
-    assert len(false) > 10 and (false["caution"] == "depth").mean() > 0.9
-    assert (metabolite_pairs(planted, depth_model="classes")["q_spatial"] <= 0.05).sum() <= 5
+    assert set(rows.index[rows["more_than"] == "patchy patterns"]) == {"left right", "right twin"}
+    assert rows.index[-1] == "left twin" and rows.iloc[-1][["q", "q_spatial"]].isna().all()
+    tested = rows[:-1]
+    assert tested["q_spatial"].tolist() == pytest.approx(stats.false_discovery_control(tested["p_spatial"]))
+    # The null metabolites share the depth, which the published test takes for overlap.
+    assert (rows["p_published"][rows.index.str.contains("null")] < 0.001).mean() > 0.1
 
 
 def test_the_command_gives_both_answers_in_words(planted, tmp_path):
@@ -89,11 +94,7 @@ def test_the_command_gives_both_answers_in_words(planted, tmp_path):
     ]
     done = CliRunner().invoke(app, ["run", str(folder / "in.h5ad"), "-o", str(tmp_path), *options])
     line = " ".join(done.output.split()).partition(" metabolite pairs ")[2]
-    assert (
-        0
-        <= line.find("more than two patchy patterns would overlap by chance")
-        < line.find("more than shuffled cells")
-    )
+    assert line.startswith("lie together more than two patchy patterns would overlap by chance")
     for name in ("gene_pairs", "crosstalk_pairs", "metabolite_pairs"):
         table = pd.read_csv(tmp_path / f"{name}.csv").query("a != b")
         assert len(table) and (table["p_spatial"] >= table["p"]).all()
@@ -157,16 +158,8 @@ def test_depth_classes_go_by_a_cells_own_depth_and_then_its_neighbours():
     assert found["h"][0] == pytest.approx(a @ (graph.weights + graph.weights.T) @ b)
 
 
-def test_a_pair_that_loses_its_significance_by_a_hair_is_not_put_down_to_depth():
-    pairs = pd.DataFrame({"z": 8.0, "q": 1e-9, "p_spatial": 0.004, "q_spatial": [0.04] * 4})
-    adjusted = pd.DataFrame(
-        {"z": [7, 7, 7, 3], "p": [0.004, 0.006, 0.02, 0.004], "q": [0.04, 0.06, 0.2, 0.04]}
-    )
-    assert depth_may_explain(pairs, adjusted, 0.05).tolist() == [False, False, True, True]
-
-
 def test_more_than_names_the_strongest_test_that_passes(planted):
-    pairs = metabolite_pairs(planted)
+    pairs = metabolite_pairs(planted, published=True)
     expected = {(True, True): "patchy patterns", (False, True): "shuffled cells", (False, False): "neither"}
     passed = list(zip(pairs["q_spatial"] <= 0.05, pairs["q"] <= 0.05, strict=True))
     assert set(passed) == set(expected) and pairs["more_than"].tolist() == [expected[one] for one in passed]

@@ -42,7 +42,9 @@ def test_counts_are_found_and_named(where):
     study = study_of(cells)
     assert f"6 genes. Counts from {where}, negative binomial" in study.describe_cells()
     found = run_analysis(study, GeneSettings()).result["genes"].frame.set_index("gene").sort_index()
-    pd.testing.assert_frame_equal(found, ts.autocorrelation(counts, ts.knn_graph(counts)))
+    pd.testing.assert_frame_equal(
+        found.drop(columns="detected"), ts.autocorrelation(counts, ts.knn_graph(counts))
+    )
 
 
 def test_ids_are_shown_with_their_symbols():
@@ -87,7 +89,7 @@ def test_odd_names_survive_both_kinds_of_file(tmp_path):
 
     stored = anndata.read_h5ad(tmp_path / "out" / "results.h5ad")
     ours = stored.uns["tissuestats"]
-    assert ours["format_version"] == 2 and json.loads(ours["settings"])["study"]["graph"]["k"] == 6
+    assert ours["format_version"] == 3 and json.loads(ours["settings"])["study"]["graph"]["k"] == 6
     for table in (table for run in runs for table in run.result.tables):
         np.testing.assert_equal(
             ours["tables"][table.key].to_numpy().tolist(), table.frame.to_numpy().tolist()

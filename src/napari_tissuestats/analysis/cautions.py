@@ -10,7 +10,8 @@ from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.graph.graph import Graph
 
-SHARED, DEPTH, FEW_PATCHES = "shared genes", "depth", "few patches"
+SHARED = "shared genes"
+FEW_PATCHES = "few patches"
 UNEVEN_DEPTH = "uneven depth"
 COUNTS, BUILT_IN = "depth or few counts", "built in"
 FEWEST_INDEPENDENT = 10
@@ -30,26 +31,15 @@ def is_uneven(depth: Floats, graph: Graph) -> bool:
     return any((around[rows] ** 2).mean() > 2 * around[rows].mean() ** 2 for rows in graph.samples.members)
 
 
-def depth_may_explain(pairs: pd.DataFrame, adjusted: pd.DataFrame, fdr: float) -> pd.Series:
-    """Pairs that pass a test, but lose half their z, or their spatial significance, once depth is allowed for.
-
-    `adjusted` has the same rows, under the spatial test. A pair that only just passed is not marked for a hair.
-    """
-    beyond_patches = pairs["q_spatial"] <= fdr
-    halved = ~(adjusted["z"] >= pairs["z"] / 2)
-    lost = beyond_patches & ~(adjusted["q"] <= fdr) & (adjusted["p"] > 2 * pairs["p_spatial"])
-    return ((beyond_patches | (pairs["q"] <= fdr)) & halved) | lost
-
-
 def under_model(study: Study, fdr: float, test: Callable[..., pd.DataFrame]) -> Callable[..., pd.DataFrame]:
-    """`test` with the study's model. Only the negative binomial one takes all of the depth out of counts."""
+    """`test` with the study's model and groups. Only the negative binomial one takes all of the depth out of counts."""
 
     def run(**keywords: object) -> pd.DataFrame:
-        table = test(model=study.model, **keywords)
+        table = test(model=study.model, within=study.within, **keywords)
         if study.model == "nb" or not study.values.are_counts:
             return table
         with collect_notices():  # the first call has had them
-            return against_counts(table, test(model="nb")["q"], fdr)
+            return against_counts(table, test(model="nb", within=study.within)["q"], fdr)
 
     return run
 

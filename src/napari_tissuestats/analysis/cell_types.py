@@ -9,9 +9,19 @@ import numpy as np
 import pandas as pd
 
 from napari_tissuestats.analysis import pictures
+from napari_tissuestats.analysis.metabolite_sets import MetaboliteSets
 from napari_tissuestats.analysis.metabolites import pairs_by_route, rank_metabolites, wording
 from napari_tissuestats.analysis.pictures import HeatMap, Picture, class_map, value_map
-from napari_tissuestats.analysis.results import Result, ResultTable, View, passing, ranked, summarize
+from napari_tissuestats.analysis.results import (
+    Brief,
+    Result,
+    ResultTable,
+    View,
+    passing,
+    ranked,
+    summarize,
+    verdict_by_q,
+)
 from napari_tissuestats.analysis.settings import CellTypeSettings, Testing
 from napari_tissuestats.analysis.study import Study
 from napari_tissuestats.analysis.tissue import Tissue
@@ -55,11 +65,11 @@ def analyse_cell_types(spots: Study, settings: CellTypeSettings) -> Result:
     if spots.saved:
         names = spots.saved["cell_types"]["metabolite"].unique().tolist()
     elif settings.top is not None:
-        names = rank_metabolites(spots, settings.database, Testing())[1]["metabolite"][
-            : settings.top
-        ].tolist()
+        ranking = rank_metabolites(spots, settings.database, Testing())
+        names = ranking.sets(spots).distinct(ranking.table)["metabolite"][: settings.top].tolist()
     interactions, (noun, caveat) = matched(database, study.values), wording(database)
     notify(f"Database {interactions.coverage}.")
+    sets = MetaboliteSets.of(study, database, interactions, directed=True)
 
     def compute(cells: Study, metabolites: list[str] | None, by_pair: bool = False) -> pd.DataFrame:
         if cells is not spots and settings.layers:
@@ -78,18 +88,21 @@ def analyse_cell_types(spots: Study, settings: CellTypeSettings) -> Result:
         )
         if by_pair:
             found = pairs_by_route(interactions.only(metabolites), ordered=True).merge(found, on=["a", "b"])
+        else:
+            found = sets.with_q_once(sets.leads_first(found))
         return ranked(found[["sender", "receiver", *found.columns.drop(["sender", "receiver"])]])
 
     frame = spots.recall("cell_types", lambda: compute(spots, names))
-    best = _with_gene_pairs(frame, interactions)
+    distinct = sets.distinct(frame)
+    best = _with_gene_pairs(distinct, interactions)
+    if spots.saved:
+        best = spots.saved["cell_type_pairs"]["metabolite"].unique().tolist()
     maps = _TypeMaps(study, column, interactions, frame, spots.graph.n_cells if settings.layers else None)
     named = pd.Series(
-        [f"{name} from {a} to {b}" for a, b, name in frame.iloc[:5, :3].to_numpy()], frame.index[:5]
+        [f"{name} from {a} to {b}" for a, b, name in distinct.iloc[:5, :3].to_numpy()], distinct.index[:5]
     )
     advice = f"More shuffles, or fewer {noun}s, give a test more power."
-    summary = (
-        f"By {'layer' if settings.layers else column}: {summarize(frame, 'link', named, testing.fdr, advice)}"
-    )
+    summary = f"By {'layer' if settings.layers else column}: {summarize(distinct, 'link', named, testing.fdr, advice)}"
     first = ResultTable(
         "cell_types",
         "Sender to receiver",
@@ -99,6 +112,8 @@ def analyse_cell_types(spots: Study, settings: CellTypeSettings) -> Result:
         (View("Score", maps.draw_score), View("Types", maps.draw_types)),
         in_sample=lambda sample: compute(sample, names),
         labels={"metabolite": noun.capitalize(), "a": "Sender's gene", "b": "Receiver's gene"},
+        brief=Brief(("z", "q"), verdict_by_q("more than chance", testing.fdr)),
+        sets=sets,
     )
     pairs = spots.recall("cell_type_pairs", lambda: compute(spots, best, by_pair=True))
     second = replace(

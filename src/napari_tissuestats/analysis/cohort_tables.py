@@ -35,12 +35,35 @@ def compare_sections(
     overview, tables = _overview(sections, outcomes), {}
     for key, (analysis, keys, effect, tests) in _COMPARED.items():
         parts = {name: own[key] for name, own in stored.items()}
+        once = {name: _each_once(part, job) for name, part in parts.items()}
         for test in tests:
-            counts = {name: int((part[test] <= fdrs[analysis]).sum()) for name, part in parts.items()}
+            counts = {name: int((once[name][test] <= fdrs[analysis]).sum()) for name in parts}
             column = overview["section"].map(counts).astype("Int64")
             overview.insert(overview.columns.get_loc("error"), f"{_PASSED[test]}_{key}", column)
         tables[f"{key}_by_section"] = _side_by_side(parts, keys, effect, tests, fdrs[analysis])
+    tables["metabolites_by_section"] = _drugs_last(tables["metabolites_by_section"], stored, job)
     return {OVERVIEW: overview, **tables}
+
+
+def _sets_drugs_aside(job: Job) -> bool:
+    return not job.study.published and not any(getattr(one, "drugs", False) for one in job.analyses)
+
+
+def _each_once(table: pd.DataFrame, job: Job) -> pd.DataFrame:
+    """Metabolites are counted as a section's summary counts them. The first of a set is a drug only if all are."""
+    if "drug" not in table or job.study.published:
+        return table
+    distinct = table.drop_duplicates(["genes", "h"])
+    return distinct[~distinct["drug"].astype(bool)] if _sets_drugs_aside(job) else distinct
+
+
+def _drugs_last(
+    table: pd.DataFrame, stored: Mapping[str, Mapping[str, pd.DataFrame]], job: Job
+) -> pd.DataFrame:
+    parts = [own["metabolites"] for own in stored.values() if "drug" in own["metabolites"]]
+    drugs = {name for part in parts for name in part["metabolite"][part["drug"].astype(bool)]}
+    table = table.assign(drug=table["metabolite"].isin(drugs))
+    return table.sort_values("drug", kind="stable", ignore_index=True) if _sets_drugs_aside(job) else table
 
 
 def _stored(folder: Path) -> dict[str, pd.DataFrame]:

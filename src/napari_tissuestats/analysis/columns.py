@@ -6,8 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-REMARKS = ["note", "caution"]
+REMARKS = ["note", "caution", "also"]
 """Shown only where some row has one."""
+NAMING = (
+    "gene", "symbol", "feature", "module", "group", "zone", "sender", "receiver", "metabolite", "a", "b", "order",
+    "distance", "type", "sample",
+)  # fmt: skip
+"""The columns that say what a row is about."""
 COLUMNS = {
     "gene": ("Gene", "As named in the data."),
     "symbol": ("Symbol", "The gene's symbol."),
@@ -54,7 +59,7 @@ COLUMNS = {
     ),
     "caution": (
         "Caution",
-        "Shared genes: some overlap is built in. Depth: the cells' total counts alone may explain it. Few patches: "
+        "Shared genes: some overlap is built in. Few patches: "
         "too few to judge by. Uneven depth: it only just passes, in a tissue where p may be half what it should. "
         "Depth or few counts: it fails under the count model. Built in: a score holds its neighbours' values.",
     ),
@@ -64,6 +69,18 @@ COLUMNS = {
         "Shared",
         "Overlap of the two sets of measured genes, 0 to 1. Above 0, some overlap is built in.",
     ),
+    "verdict": ("Verdict", "What the row shows at the chosen FDR, or why it could not be tested."),
+    "also": ("Same genes", "These have just the same measured genes, and count once. The filter finds each."),
+    "detected": ("Detected in", "The number of cells in which the gene is seen."),
+    "drug": ("Drug", "A drug, a product of one's breakdown, or another foreign substance (model-labelled)."),
+    "hmdb": ("HMDB", "The metabolite's number in the Human Metabolome Database."),
+    "evidence": ("Evidence", "The sources and papers for which the database lists these transporters."),
+    "driven_by": ("Driven by", "The genes that give most of the statistic, with their shares."),
+    "p_shuffled": (
+        "p, shuffled",
+        "Against shuffled cells. It is too small, since every indicator is patchy.",
+    ),
+    "z_published": ("z, published", "The z-score of the published method, which does not allow for depth."),
     "sample": ("Sample", "The row is computed within this sample alone."),
     "module": ("Module", "Numbered by falling size. Its zone has the same number."),
     "group": ("Group", "Numbered by falling size."),
@@ -108,9 +125,11 @@ def heading_of(column: str, labels: Mapping[str, str]) -> tuple[str, str]:
 def formatted(value: Any, column: str) -> str:
     if pd.isna(value):
         return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else ""
     if isinstance(value, float | np.floating):
         value = float(value)
-        if column in ("p", "q", "p_spatial", "q_spatial"):
+        if column in ("p", "q") or column.startswith(("p_", "q_")):
             return "< 1e-300" if value < 1e-300 else f"{value:.2g}" if value >= 0.001 else f"{value:.1e}"
         return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
     return f"{value:,}" if isinstance(value, int | np.integer) else str(value)

@@ -11,6 +11,7 @@ from napari_tissuestats.analysis import pictures
 from napari_tissuestats.analysis.cell_types import likely_type_column
 from napari_tissuestats.analysis.genes import draw_expression
 from napari_tissuestats.analysis.metabolite_maps import MetaboliteMaps
+from napari_tissuestats.analysis.metabolite_sets import MetaboliteSets
 from napari_tissuestats.analysis.pictures import Bars, Picture, class_map
 from napari_tissuestats.analysis.profiles import profile, profile_plot
 from napari_tissuestats.analysis.regions import Region
@@ -46,21 +47,25 @@ class MetaboliteMeans:
     maps: MetaboliteMaps
     scores: RegionMeans
     active: RegionMeans
+    sets: MetaboliteSets
 
 
 def metabolite_means(study: Study, settings: RegionSettings) -> MetaboliteMeans | str:
     """Or why there are none. This may download the database, and the genes need not wait for it."""
 
     def compute() -> MetaboliteMeans:
-        maps = MetaboliteMaps(study, study.database(settings.database))
-        names, parts = list(maps.interactions.routes), []
+        database = study.database(settings.database)
+        maps = MetaboliteMaps(study, database)
+        sets = MetaboliteSets.of(study, database, maps.interactions)
+        names, parts = sets.lead.index.tolist(), []
         for scores in maps.scores_in_runs(names):
             active = binarize(scores, settings.sd, study.graph.samples)
             parts.append([sparse.csr_array(one.to_numpy()) for one in (scores, active)])
         var = pd.DataFrame({"control": False}, index=names)
         matrices = (sparse.hstack(side, format="csr") for side in zip(*parts, strict=True))
         values = (Values(matrix, var, study.values.obs, counts=False) for matrix in matrices)
-        return MetaboliteMeans(maps, *(RegionMeans(one, study.tissue.places) for one in values))
+        scored, active_in = (RegionMeans(one, study.tissue.places) for one in values)
+        return MetaboliteMeans(maps, scored, active_in, sets)
 
     try:
         return study.step(
@@ -101,7 +106,7 @@ def compare(
         tables.append(_profile_table(study, region, settings, metabolites))
     against = f"{region.name} against {'the rest' if other is None else other.name}. "
     lines = [region.describe(study.tissue.unit), _make_up(tables[2].frame)]
-    lines += [f"{table.title}: {_higher(table.frame, 3)}" for table in tables[:2] if len(table.frame)]
+    lines += [f"{table.title}: {_higher(_each_once(table), 3)}" for table in tables[:2] if len(table.frame)]
     tables[:3] = [replace(table, summary=against + table.summary) for table in tables[:3]]
     return Comparison(region, other, settings, Result(tuple(tables)), "\n".join(filter(None, lines)))
 
@@ -132,13 +137,16 @@ def _metabolites_table(means: MetaboliteMeans | str, sides: _Sides, sd: float) -
     frame = means.scores.compare(*sides).rename_axis("metabolite").reset_index()
     frame["active_inside"], frame["active_outside"] = map(means.active.mean, sides)
     frame = _by_effect(frame[_METABOLITES[2].split()])
-    shares = frame[:_BARS].set_index("metabolite")[["active_inside", "active_outside"]]
+    distinct = means.sets.distinct(frame)
+    shares = distinct[:_BARS].set_index("metabolite")[["active_inside", "active_outside"]]
     views = (
         View("Active cells", lambda row, _: replace(means.maps.draw_indicator(row, sd), plot=None)),
         View("Score", lambda row, _: replace(means.maps.draw_score(row, sd), plot=None)),
     )
     plot = Bars("Share of active cells", shares.set_axis(["inside", "outside"], axis=1))
-    return ResultTable(*_METABOLITES[:2], frame, _extremes(frame), NO_P_VALUE, views, plot)
+    return ResultTable(
+        *_METABOLITES[:2], frame, _extremes(distinct), NO_P_VALUE, views, plot, sets=means.sets
+    )
 
 
 def _types_table(study: Study, sides: _Sides, column: str | None) -> ResultTable:
@@ -206,6 +214,10 @@ def _profile_table(
         (View("Values", draw),),
         profile_plot(frame, region, study.tissue.unit),
     )
+
+
+def _each_once(table: ResultTable) -> pd.DataFrame:
+    return table.frame if table.sets is None else table.sets.distinct(table.frame)
 
 
 def _by_effect(frame: pd.DataFrame) -> pd.DataFrame:

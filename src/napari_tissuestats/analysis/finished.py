@@ -22,6 +22,7 @@ from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.io.cosmx import is_cosmx
 from napari_tissuestats.io.merscope import is_merscope
 from napari_tissuestats.io.plain import is_table, positions_beside
+from napari_tissuestats.io.results_file import FORMAT_VERSION
 from napari_tissuestats.io.space_ranger import is_space_ranger
 from napari_tissuestats.io.xenium import is_xenium
 
@@ -88,6 +89,8 @@ def request_of(section: Section) -> str:
     files += [one for path in section.origin.paths if (one := _read_unasked(Path(path)))]
     request = {
         "version": version("napari-tissuestats"),
+        # Defaults change with the format, and a section that was finished under others must run again.
+        "format": FORMAT_VERSION,
         "input": asdict(section.origin),
         "files": [_stamp(extent_of(path), output) for path in files],
         "settings": as_sections([job.study, *job.analyses]),

@@ -23,7 +23,14 @@ def gene_block(
     if own.empty:
         return pd.DataFrame()
     with collect_notices():  # they would speak of this block alone
-        table = autocorrelation(study.values, study.graph, own, model=study.model, **testing.keywords)
+        table = autocorrelation(
+            study.values,
+            study.graph,
+            own,
+            model=study.model,
+            within=study.within,
+            **study.testing(testing).keywords,
+        )
     return table.drop(columns="q")
 
 
@@ -32,7 +39,7 @@ def joined(study: Study, blocks: Sequence[pd.DataFrame], testing: Testing) -> pd
     table = pd.concat([block for block in blocks if len(block)])
     # One gene under the cheapest test gives the notices about the cells, and the table's origin.
     about = autocorrelation(
-        study.values, study.graph, table.index[:1], model=study.model, test="normal"
+        study.values, study.graph, table.index[:1], model=study.model, within=study.within, test="normal"
     ).attrs
     genes = study.values.genes
     return Null(**testing.keywords).finish(table, about, ~genes.control[genes.find(table.index)])

@@ -10,16 +10,17 @@ import pandas as pd
 
 from napari_tissuestats.analysis.cautions import under_model
 from napari_tissuestats.analysis.gene_blocks import joined
-from napari_tissuestats.analysis.pair_answers import LABELS, SHUFFLED_FIRST, both_answers, with_spatial_answer
+from napari_tissuestats.analysis.pair_answers import LABELS, both_answers, pair_brief, summarize_pairs
 from napari_tissuestats.analysis.pictures import Picture, clustered_heat_map, value_map
 from napari_tissuestats.analysis.results import (
+    Brief,
     Result,
     ResultTable,
     View,
-    pair_names,
     passing,
     ranked,
     summarize,
+    verdict_by_q,
 )
 from napari_tissuestats.analysis.settings import GENE_SETS, DatabaseSettings, GeneSettings, Testing
 from napari_tissuestats.analysis.study import Study
@@ -33,7 +34,7 @@ from napari_tissuestats.stats.scores import pair_scores
 
 def analyse_genes(study: Study, settings: GeneSettings, blocks: Sequence[pd.DataFrame] = ()) -> Result:
     """`blocks` are all the results of `gene_block`, if the genes were tested elsewhere."""
-    testing = settings.testing
+    testing = study.testing(settings.testing)
     chosen = (
         study.saved["genes"]["gene"]
         if study.saved
@@ -44,24 +45,34 @@ def analyse_genes(study: Study, settings: GeneSettings, blocks: Sequence[pd.Data
         if (
             any(map(len, blocks))
             and cells is study
-            and keywords == {"model": study.model, **testing.keywords}
+            and keywords == {"model": study.model, "within": study.within, **testing.keywords}
         ):
             return joined(study, blocks, testing)
         return autocorrelation(cells.values, cells.graph, chosen, **keywords)
 
     def compute(cells: Study) -> pd.DataFrame:
         test = under_model(cells, testing.fdr, partial(test_genes, cells))
-        return with_symbols(cells, ranked(test(**testing.keywords)))
+        return with_details(cells, ranked(test(**testing.keywords)))
 
     genes = study.recall("genes", partial(compute, study))
     top = passing(genes, testing.fdr)["gene"][: settings.top]
     pairs = gene_pairs_table(study, top, testing, "gene_pairs")
     heat_map = clustered_heat_map(f"Top {len(top)} genes: pair z-scores", pairs.frame, pairs.key)
     advice = "More neighbours find broader patterns, and a shorter list of genes has more power."
-    summary = summarize(genes, "gene", genes.get("symbol", genes["gene"]), testing.fdr, advice)
+    summary = summarize(
+        genes, "gene", genes.get("symbol", genes["gene"]), testing.fdr, advice, study.allowance
+    )
     reading = "A score is high where a cell and its neighbours are all above, or all below, what is expected."
     first = ResultTable(
-        "genes", "Genes", genes, summary, reading, gene_views(study), heat_map, in_sample=compute
+        "genes",
+        "Genes",
+        genes,
+        summary,
+        reading,
+        gene_views(study),
+        heat_map,
+        in_sample=compute,
+        brief=gene_brief(testing.fdr),
     )
     return Result((first, replace(pairs, plot=heat_map)))
 
@@ -72,8 +83,7 @@ def gene_pairs_table(study: Study, genes: pd.Series, testing: Testing, key: str)
         return ranked(both_answers(test, testing, cells))
 
     pairs = study.recall(key, partial(compute, study))
-    summary = summarize(pairs, "gene pair", pair_names(pairs), testing.fdr)
-    summary = with_spatial_answer(summary, pairs, testing.fdr)
+    summary = summarize_pairs(study, pairs, "gene pair", testing.fdr)
     if pairs.empty:
         summary = f"No gene pairs: they need two significant genes, and {len(genes)} could be used."
     views = (
@@ -81,9 +91,7 @@ def gene_pairs_table(study: Study, genes: pd.Series, testing: Testing, key: str)
         View("First gene", partial(draw_expression, study, "a")),
         View("Second gene", partial(draw_expression, study, "b")),
     )
-    reading = (
-        "Two genes that each form patches can beat shuffled cells by chance. Go by the patchy q for a claim."
-    )
+    reading = "Two genes that each form patches often overlap by chance, even where they beat shuffled cells."
     return ResultTable(
         key,
         "Gene pairs",
@@ -93,8 +101,12 @@ def gene_pairs_table(study: Study, genes: pd.Series, testing: Testing, key: str)
         views,
         in_sample=compute,
         labels=LABELS,
-        leading=SHUFFLED_FIRST,
+        brief=pair_brief(study, pairs, testing.fdr),
     )
+
+
+def gene_brief(fdr: float) -> Brief:
+    return Brief(("c", "q"), verdict_by_q("spatially variable", fdr))
 
 
 def gene_views(study: Study) -> tuple[View, ...]:
@@ -109,14 +121,12 @@ def choose_genes(study: Study, genes: str | tuple[str, ...], database: DatabaseS
     if isinstance(genes, str):
         require_choice("The set of genes", genes, GENE_SETS)
         wanted = (
-            study.database(database).genes
+            study.database(database).measured_genes(study.values.genes)
             if genes == "transporters"
             else metabolic_genes(study.species(database))
         )
         if not (found := _present(study, wanted)):
-            raise InputError(
-                f"None of the {genes} genes (such as {listed(list(wanted)[:2])}) is in the data. Test all genes."
-            )
+            raise InputError(f"None of the {genes} genes is in the data. Test all genes.")
         return found
     return present_names(study, genes)
 
@@ -141,11 +151,13 @@ def _present(study: Study, genes: Iterable[str]) -> list[str]:
     return [gene for gene in genes if study.values.genes.position(gene) is not None]
 
 
-def with_symbols(study: Study, frame: pd.DataFrame) -> pd.DataFrame:
+def with_details(study: Study, frame: pd.DataFrame) -> pd.DataFrame:
+    """With each gene's symbol, where it has another name, and the number of cells in which it is seen."""
     genes = study.values.genes
+    columns = genes.find(frame["gene"])
     if genes.symbols is not genes.names:
-        frame.insert(1, "symbol", genes.symbols[genes.find(frame["gene"])])
-    return frame
+        frame.insert(1, "symbol", genes.symbols[columns])
+    return frame.assign(detected=study.values.detected[columns])
 
 
 def symbol(study: Study, gene: str) -> str:
@@ -153,9 +165,9 @@ def symbol(study: Study, gene: str) -> str:
 
 
 def _draw_score(study: Study, row: pd.Series, _level: float) -> Picture:
-    scores = autocorrelation_scores(study.values, study.graph, [row["gene"]], model=study.model).to_numpy()[
-        :, 0
-    ]
+    scores = autocorrelation_scores(
+        study.values, study.graph, [row["gene"]], model=study.model, within=study.within
+    ).to_numpy()[:, 0]
     title = symbol(study, row["gene"])
     return Picture(value_map(title, "autocorrelation score", scores, signed=True, alone=study.graph.isolated))
 
@@ -167,6 +179,8 @@ def draw_expression(study: Study, column: str, row: pd.Series, _level: float) ->
 
 
 def _draw_pair(study: Study, row: pd.Series, _level: float) -> Picture:
-    scores = pair_scores(study.values, study.graph, row["a"], row["b"], model=study.model).to_numpy()
+    scores = pair_scores(
+        study.values, study.graph, row["a"], row["b"], model=study.model, within=study.within
+    ).to_numpy()
     title = f"{symbol(study, row['a'])} with {symbol(study, row['b'])}"
     return Picture(value_map(title, "co-localization score", scores, signed=True, alone=study.graph.isolated))

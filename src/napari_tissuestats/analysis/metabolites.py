@@ -1,34 +1,33 @@
-"""Metabolites or pathways that link neighbouring cells, the gene pairs behind them, and which go together."""
+"""Metabolites or pathways that link neighbouring cells, and the gene pairs behind them."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd
 
-from napari_tissuestats.analysis.cautions import DEPTH, SHARED, depth_may_explain, marked, under_model
+from napari_tissuestats.analysis.cautions import under_model
 from napari_tissuestats.analysis.metabolite_maps import MetaboliteMaps
+from napari_tissuestats.analysis.metabolite_pairs import pair_and_group_tables
+from napari_tissuestats.analysis.metabolite_sets import MetaboliteSets
 from napari_tissuestats.analysis.pair_answers import (
     ADDED_COLUMNS,
     LABELS,
-    SHUFFLED_FIRST,
-    SPATIAL_FIRST,
     both_answers,
-    summarize_spatial_first,
-    with_spatial_answer,
+    pair_brief,
+    summarize_pairs,
 )
-from napari_tissuestats.analysis.pictures import Picture, clustered_heat_map, value_map
 from napari_tissuestats.analysis.results import (
+    Brief,
     OnDemand,
     Result,
     ResultTable,
     View,
-    describe_groups,
     empty_table,
-    pair_names,
     passing,
     ranked,
     summarize,
+    verdict_by_q,
 )
 from napari_tissuestats.analysis.settings import DatabaseSettings, MetaboliteSettings, Testing
 from napari_tissuestats.analysis.study import Study
@@ -36,31 +35,47 @@ from napari_tissuestats.base.errors import counted
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.databases.database import Database, NoMatchError
 from napari_tissuestats.stats.crosstalk import metabolite_autocorrelation, pair_crosstalk
-from napari_tissuestats.stats.indicators import metabolite_colocalization
-from napari_tissuestats.stats.interactions import Interactions
-from napari_tissuestats.stats.modules import metabolite_groups, representatives
+from napari_tissuestats.stats.interactions import Interactions, matched
 
 _TABLES = (
-    ("metabolites", "Metabolites", "metabolite h z p q genes same_as note"),
+    ("metabolites", "Metabolites", "metabolite h z p q genes same_as note c drug hmdb evidence driven_by"),
     ("crosstalk_pairs", "Gene pairs", f"metabolite a b h c z p q note {ADDED_COLUMNS}"),
-    ("metabolite_pairs", "Metabolite pairs", f"a b h c z p q shared note {ADDED_COLUMNS}"),
+    (
+        "metabolite_pairs",
+        "Metabolite pairs",
+        f"a b h c z p q shared note {ADDED_COLUMNS} p_shuffled z_published p_published",
+    ),
     ("metabolite_groups", "Groups", "group size mean_z members"),
 )
+_MOST_OF_IT, _MOST_DRIVERS = 0.75, 3
 
 
-def rank_metabolites(
-    study: Study, source: DatabaseSettings, testing: Testing
-) -> tuple[Database, pd.DataFrame]:
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    database: Database
+    interactions: Interactions
+    table: pd.DataFrame
+    """A row per name, best first."""
+
+    def sets(self, study: Study, drugs: bool = False) -> MetaboliteSets:
+        return MetaboliteSets.of(study, self.database, self.interactions, drugs=drugs)
+
+
+def rank_metabolites(study: Study, source: DatabaseSettings, testing: Testing) -> Ranking:
     """The first step of several analyses."""
 
-    def compute() -> tuple[Database, pd.DataFrame]:
+    def compute() -> Ranking:
         database = study.database(source)
+        interactions = matched(database, study.values)
         if "metabolites" in study.saved:
-            return database, study.saved["metabolites"]
+            return Ranking(database, interactions, study.saved["metabolites"])
         test = partial(metabolite_autocorrelation, study.values, study.graph, database)
-        table = under_model(study, testing.fdr, test)(**testing.keywords)
+        table = under_model(study, testing.fdr, test)(**study.testing(testing).keywords)
         notify(f"Database {table.attrs['coverage']}.")
-        return database, ranked(table)
+        about = database.metabolites.loc[table.index]
+        table = table.assign(**about[["drug", "hmdb", "evidence"]]).reset_index()
+        sets = MetaboliteSets.of(study, database, interactions)
+        return Ranking(database, interactions, ranked(sets.with_q_once(sets.leads_first(table))))
 
     return study.step("metabolites", (source, source.modified, testing), compute)
 
@@ -73,9 +88,8 @@ def wording(database: Database) -> tuple[str, str]:
 
 
 def analyse_metabolites(study: Study, settings: MetaboliteSettings) -> Result:
-    testing = settings.testing
     try:
-        database, metabolites = rank_metabolites(study, settings.database, testing)
+        ranking = rank_metabolites(study, settings.database, settings.testing)
     except NoMatchError as error:
         if settings.database.source is not None:
             raise
@@ -85,48 +99,20 @@ def analyse_metabolites(study: Study, settings: MetaboliteSettings) -> Result:
         )
     if settings.standardized or (study.values.ranges.low < 0).any():
         notify("The values are signed, so a score is also high where neighbours are all low.")
-    maps, (noun, caveat) = MetaboliteMaps(study, database, settings.standardized), wording(database)
-    paired = (
-        passing(metabolites, testing.fdr)
-        if settings.top is None
-        else metabolites.dropna(subset="p")[: settings.top]
-    )
-    names = paired["metabolite"].tolist()
-    indicators = study.recall("metabolite_indicators", partial(maps.indicators, names, settings.sd))
-    if study.saved:  # a split by sample needs these, and a stored matrix has lost them
-        genes = paired["genes"].str.replace(", ", "\n")
-        indicators.attrs["transporters"] = dict(zip(paired["metabolite"], genes, strict=True))
-    views = [View("Active cells", maps.draw_indicator, follows_level=True), View("Score", maps.draw_score)]
-    views += [View("p per cell", partial(maps.draw_p_values, testing))] if settings.per_cell_p else []
-    advice = "More neighbours find broader patterns. Every row still has a map."
-    first = ResultTable(
-        "metabolites",
-        f"{noun.capitalize()}s",
-        metabolites,
-        summarize(metabolites, noun, metabolites["metabolite"], testing.fdr, advice),
-        f"{caveat} Double-click a row for its gene pairs.",
-        tuple(views),
-        in_sample=lambda sample: rank_metabolites(sample, settings.database, testing)[1],
-    )
-    pairs = _pairs_table(study, indicators, maps, settings, noun)
-    groups = _groups_table(study, pairs, indicators, settings, noun)
+    maps = MetaboliteMaps(study, ranking.database, settings.standardized)
+    sets = ranking.sets(study, settings.drugs)
+    noun = wording(ranking.database)[0]
+    gene_pairs = _gene_pairs_table(study, ranking, sets, maps, settings.testing)
+    indicators = _indicators(study, sets.distinct(ranking.table), maps, settings)
     tables = (
-        first,
-        _gene_pairs_table(study, database, maps, testing, caveat),
-        replace(pairs, plot=groups.plot),
-        groups,
+        _metabolites_table(study, ranking, sets, maps, gene_pairs, settings),
+        gene_pairs,
+        *pair_and_group_tables(study, indicators, maps, settings, noun),
     )
-    per_cell: dict[str, Callable[[], pd.DataFrame]] = {
-        "metabolite_scores": partial(study.recall, "metabolite_scores", partial(maps.scores, names)),
-        "metabolite_indicators": lambda: indicators,
-    }
-    if settings.per_cell_p:
-        p_values = study.recall("metabolite_p_values", partial(maps.p_values, names, testing))
-        per_cell["metabolite_p_values"] = lambda: p_values
     return Result(
         tuple(replace(table, labels={**table.labels, "metabolite": noun.capitalize()}) for table in tables),
-        OnDemand(per_cell),
-        database=database,
+        _per_cell(study, indicators, maps, settings),
+        database=ranking.database,
     )
 
 
@@ -140,121 +126,129 @@ def pairs_by_route(interactions: Interactions, ordered: bool) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["metabolite", "a", "b"])
 
 
-def _gene_pairs_table(
-    study: Study, database: Database, maps: MetaboliteMaps, testing: Testing, caveat: str
+def _indicators(
+    study: Study, distinct: pd.DataFrame, maps: MetaboliteMaps, settings: MetaboliteSettings
+) -> pd.DataFrame:
+    """Of the metabolites that are paired."""
+    if study.saved:
+        indicators = study.saved["metabolite_indicators"]
+        # A split by sample needs these, and a stored matrix has lost them.
+        genes = study.saved["metabolites"].set_index("metabolite")["genes"]
+        indicators.attrs["transporters"] = {name: genes[name].replace(", ", "\n") for name in indicators}
+        return indicators
+    paired = passing(distinct, settings.testing.fdr)
+    if settings.top is not None:
+        paired = distinct.dropna(subset="p")[: settings.top]
+    return maps.indicators(paired["metabolite"].tolist(), settings.sd)
+
+
+def _per_cell(
+    study: Study, indicators: pd.DataFrame, maps: MetaboliteMaps, settings: MetaboliteSettings
+) -> OnDemand:
+    names = indicators.columns.tolist()
+    per_cell: dict[str, Callable[[], pd.DataFrame]] = {
+        "metabolite_scores": partial(study.recall, "metabolite_scores", partial(maps.scores, names)),
+        "metabolite_indicators": lambda: indicators,
+    }
+    if settings.per_cell_p:
+        p_values = study.recall("metabolite_p_values", partial(maps.p_values, names, settings.testing))
+        per_cell["metabolite_p_values"] = lambda: p_values
+    return OnDemand(per_cell)
+
+
+def _metabolites_table(
+    study: Study,
+    ranking: Ranking,
+    sets: MetaboliteSets,
+    maps: MetaboliteMaps,
+    gene_pairs: ResultTable,
+    settings: MetaboliteSettings,
 ) -> ResultTable:
+    testing = settings.testing
+    noun, caveat = wording(ranking.database)
+
+    def in_sample(sample: Study) -> pd.DataFrame:
+        table = rank_metabolites(sample, settings.database, testing).table
+        test = partial(pair_crosstalk, sample.values, sample.graph, ranking.database, test="normal")
+        pairs = test(model=sample.model, within=sample.within)
+        return _with_drivers(table, pairs_by_route(ranking.interactions, ordered=False).merge(pairs))
+
+    frame = study.recall("metabolites", partial(_with_drivers, ranking.table, gene_pairs.frame))
+    views = [View("Active cells", maps.draw_indicator, follows_level=True), View("Score", maps.draw_score)]
+    if settings.per_cell_p:
+        views.append(View("p per cell", partial(maps.draw_p_values, testing)))
+    distinct = sets.distinct(frame)
+    advice = "More neighbours find broader patterns. Every row still has a map."
+    summary = summarize(distinct, noun, distinct["metabolite"], testing.fdr, advice, study.allowance)
+    _say_what_counts(frame, sets, noun)
+    return ResultTable(
+        "metabolites",
+        f"{noun.capitalize()}s",
+        frame,
+        summary,
+        f"{caveat} Double-click a row for its gene pairs.",
+        tuple(views),
+        in_sample=in_sample,
+        brief=Brief(
+            ("c" if "c" in frame else "z", "q"), verdict_by_q("its genes form a pattern", testing.fdr)
+        ),
+        sets=sets,
+        explain=_grounds,
+    )
+
+
+def _say_what_counts(table: pd.DataFrame, sets: MetaboliteSets, noun: str) -> None:
+    if repeated := int(pd.Index(sets.hypotheses(table)).duplicated().sum()):
+        notify(f"Counted once: {counted(repeated, noun)} with the same measured genes as another.")
+    if drugs := int(sets.stands_aside(table).sum()):
+        notify(f"Set aside: {counted(drugs, 'drug')}. The files and the filter have them.")
+
+
+def _with_drivers(metabolites: pd.DataFrame, gene_pairs: pd.DataFrame) -> pd.DataFrame:
+    """A metabolite's h is the sum of its pairs' h, and each of a pair's two genes is given half."""
+    pairs = gene_pairs.dropna(subset="h")
+    ends = pairs.melt(["metabolite", "h"], ["a", "b"], value_name="gene")
+    parts = ends.groupby(["metabolite", "gene"])["h"].sum()
+    parts = parts[parts > 0].sort_values(ascending=False, kind="stable")
+    drivers = {name: _main_shares(own.droplevel(0)) for name, own in parts.groupby(level=0)}
+    driven_by = metabolites["metabolite"].map(drivers).where(metabolites["h"] > 0)
+    return metabolites.assign(driven_by=driven_by.astype(object).where(driven_by.notna(), ""))
+
+
+def _main_shares(parts: pd.Series) -> str:
+    """Of the positive parts, so that no share passes 100% where another gene counts against."""
+    shares = parts / parts.sum()
+    needed = int((shares.cumsum() < _MOST_OF_IT).sum()) + 1
+    return ", ".join(f"{gene} ({share:.0%})" for gene, share in shares[: min(needed, _MOST_DRIVERS)].items())
+
+
+def _grounds(row: pd.Series) -> str:
+    parts = {"Driven by": "driven_by", "Database's evidence:": "evidence"}
+    return " ".join(f"{lead} {row[column]}." for lead, column in parts.items() if row.get(column))
+
+
+def _gene_pairs_table(
+    study: Study, ranking: Ranking, sets: MetaboliteSets, maps: MetaboliteMaps, testing: Testing
+) -> ResultTable:
+    listed_pairs = sets.leads_first(pairs_by_route(ranking.interactions, ordered=False))
+
     def compute(cells: Study) -> pd.DataFrame:
-        test = under_model(cells, testing.fdr, partial(pair_crosstalk, cells.values, cells.graph, database))
-        found = both_answers(test, testing, cells)
-        return ranked(pairs_by_route(maps.interactions, ordered=False).merge(found, on=["a", "b"]))
+        test = partial(pair_crosstalk, cells.values, cells.graph, ranking.database)
+        found = both_answers(under_model(cells, testing.fdr, test), cells.testing(testing), cells)
+        return ranked(listed_pairs.merge(found, on=["a", "b"]))
 
     frame = study.recall("crosstalk_pairs", partial(compute, study))
-    distinct = frame.drop_duplicates(["a", "b"]).reset_index(drop=True)
-    summary = summarize(distinct, "listed gene pair", pair_names(distinct), testing.fdr)
-    summary = with_spatial_answer(summary, distinct, testing.fdr)
-    views = (View("Score", maps.draw_gene_pair),)
+    distinct = frame[~sets.stands_aside(frame)].drop_duplicates(["a", "b"]).reset_index(drop=True)
     return ResultTable(
         "crosstalk_pairs",
         "Gene pairs",
         frame,
-        summary,
-        caveat,
-        views,
+        summarize_pairs(study, distinct, "listed gene pair", testing.fdr),
+        wording(ranking.database)[1],
+        (View("Score", maps.draw_gene_pair),),
         in_sample=compute,
         parent=("metabolites", ("metabolite",)),
         labels=LABELS,
-        leading=SHUFFLED_FIRST,
-    )
-
-
-def _pairs_table(
-    study: Study, indicators: pd.DataFrame, maps: MetaboliteMaps, settings: MetaboliteSettings, noun: str
-) -> ResultTable:
-    def compute(cells: Study) -> pd.DataFrame:
-        own = indicators if cells is study else indicators.iloc[study.rows_of(cells)]
-        return _test_pairs(own, cells, settings)
-
-    pairs, fdr = study.recall("metabolite_pairs", partial(compute, study)), settings.testing.fdr
-    if "q_spatial" in pairs:
-        summary = summarize_spatial_first(pairs, f"{noun} pair", fdr)
-        reading = (
-            "Shared genes build overlap in. Where depth may explain it, try Allow for depth, under More."
-        )
-    else:
-        summary = summarize(pairs, f"{noun} pair", pair_names(pairs), fdr)
-        reading = "These were saved without the test that allows for patches. Press Run to add it."
-    if pairs.empty:
-        summary = (
-            f"No {noun} pairs: they need two significant {noun}s, and {indicators.shape[1]} could be used. "
-            f"To explore all the same, pair the top {noun}s."
-        )
-    return ResultTable(
-        "metabolite_pairs",
-        f"{noun.capitalize()} pairs",
-        pairs,
-        summary,
-        reading,
-        (View("Overlap", maps.draw_overlap, follows_level=True),),
-        level=settings.sd,
-        in_sample=compute,
-        labels=LABELS,
-        leading=SPATIAL_FIRST,
-    )
-
-
-def _test_pairs(indicators: pd.DataFrame, study: Study, settings: MetaboliteSettings) -> pd.DataFrame:
-    test, fdr = partial(metabolite_colocalization, indicators, study.graph), settings.testing.fdr
-    depth, chosen = study.values.depth if study.values.are_counts else None, test
-    if settings.depth_model and depth is None:
-        notify("Depth is not allowed for, since the values are not counts.")
-    elif settings.depth_model:
-        chosen = partial(test, depth=depth, depth_model=settings.depth_model)
-    pairs = both_answers(chosen, settings.testing, study)
-    pairs = marked(pairs, SHARED, pairs["shared"] > 0)
-    if depth is not None and settings.depth_model != "classes":
-        adjusted = test(depth=depth, depth_model="classes", test="spatial")
-        pairs = marked(pairs, DEPTH, depth_may_explain(pairs, adjusted, fdr))
-    return ranked(pairs, "p_spatial")
-
-
-def _groups_table(
-    study: Study, pairs: ResultTable, indicators: pd.DataFrame, settings: MetaboliteSettings, noun: str
-) -> ResultTable:
-    groups = metabolite_groups(pairs.frame, settings.min_group, settings.testing.fdr)
-    distinct = groups[groups.index.isin(representatives(pairs.frame))].dropna()
-
-    def describe(frame: pd.DataFrame) -> pd.DataFrame:
-        table = describe_groups(distinct, frame, "group")
-        return table.assign(
-            members=["; ".join(groups.index[groups.isin([number])]) for number in table["group"]]
-        )
-
-    def draw(row: pd.Series, _level: float) -> Picture:
-        share = indicators[distinct.index[distinct == row["group"]]].to_numpy().mean(axis=1)
-        return Picture(
-            value_map(
-                f"Group {row['group']}",
-                "share of members active",
-                share,
-                signed=False,
-                alone=study.graph.isolated,
-            )
-        )
-
-    frame = study.recall("metabolite_groups", partial(describe, pairs.frame))
-    summary = f"{counted(len(frame), f'{noun} group')}, "
-    summary += f"with {groups.notna().sum():,} of the {len(groups):,} {noun}s paired."
-    if frame.empty:
-        summary = f"No {noun} group of {settings.min_group} with different genes. "
-        summary += f"Try a smaller size, or pair more {noun}s."
-    return ResultTable(
-        "metabolite_groups",
-        "Groups",
-        frame,
-        summary,
-        f"{noun.capitalize()}s with just the same measured genes count once.",
-        (View("Active share", draw),),
-        clustered_heat_map(f"{noun.capitalize()}s: pair z-scores", pairs.frame, pairs.key, groups),
-        level=settings.sd,
-        in_sample=lambda sample: describe(pairs.in_sample(sample) if pairs.in_sample else pairs.frame),
+        brief=pair_brief(study, frame, testing.fdr),
+        sets=sets,
     )

@@ -12,7 +12,7 @@ import shapely
 
 from napari_tissuestats.analysis.comparison import compare, metabolite_means
 from napari_tissuestats.analysis.regions import Region
-from napari_tissuestats.analysis.reopening import SavedAnalysis
+from napari_tissuestats.analysis.reopening import EARLIER_DEFAULTS, SavedAnalysis
 from napari_tissuestats.analysis.runs import Run, Settings, run_analysis, run_in_region, with_samples_apart
 from napari_tissuestats.analysis.saving import require_no_input_replaced, write_folder
 from napari_tissuestats.analysis.settings import RegionSettings, StudySettings
@@ -95,6 +95,8 @@ def _prepared(cells: Any, settings: SettingsSource) -> tuple[Study, dict[str, An
     else:
         own = cells.settings if isinstance(cells, SavedAnalysis) else {}
         sections = from_sections(own if settings is None else settings)
+    if settings is None and isinstance(cells, SavedAnalysis) and cells.has_earlier_defaults:
+        notify(EARLIER_DEFAULTS)
     tissue = cells.tissue if isinstance(cells, SavedAnalysis) else Tissue.of(cells)
     study = prepare(tissue, sections.pop("study", StudySettings()))
     for notice in study.notices:

@@ -34,6 +34,11 @@ from napari_tissuestats.io.results_file import (
     unpacked,
 )
 
+EARLIER_DEFAULTS = (
+    "These tables were saved with earlier defaults. A new run allows for library size, counts metabolites with "
+    "the same transporters once and sets drugs aside, so it may find less."
+)
+_FIRST_WITH_ALLOWANCES = 3
 # Format 1 has no record of runs, only their settings and one heap of tables.
 _TABLES_OF_FORMAT_1 = {
     "genes": "genes gene_pairs",
@@ -64,6 +69,11 @@ class SavedAnalysis:
     def tables(self) -> dict[str, pd.DataFrame]:
         """Of the whole tissue, by name. Those of regions are in `runs`."""
         return self._main[0]
+
+    @property
+    def has_earlier_defaults(self) -> bool:
+        """Whether a new run with the saved settings would give other tables."""
+        return bool(self._stored["format_version"] < _FIRST_WITH_ALLOWANCES)
 
     @property
     def graph(self) -> Graph:
@@ -146,6 +156,8 @@ class SavedAnalysis:
         database = about.get("database") and _database(record, about["database"])
         study = replace(study, saved=tables | per_cell, saved_database=database)
         run = _with_maps(study, settings[about["analysis"]], about)
+        if self.has_earlier_defaults:
+            run = replace(run, notices=(EARLIER_DEFAULTS, *run.notices))
         run = of_region(run, region) if region else run
         if all(table.key + BY_SAMPLE in tables for table in run.result.tables):
             split = (

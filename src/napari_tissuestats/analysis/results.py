@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_tissuestats.analysis.metabolite_sets import MetaboliteSets
 from napari_tissuestats.analysis.pictures import Picture, Plot
 from napari_tissuestats.analysis.study import Study
 from napari_tissuestats.base.errors import counted, listed
@@ -32,6 +33,10 @@ class Brief:
     """The effect and one q, which follow the columns that name the row."""
     verdict: Callable[[pd.DataFrame], Any]
     """A few words for each row."""
+    by: str | None = None
+    """The column to list the rows by, if not as the table has them."""
+    complete: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame.copy
+    """Fills in what is only shown."""
 
 
 def verdict_by_q(found: str, fdr: float, otherwise: str = "not significant") -> Callable[[pd.DataFrame], Any]:
@@ -39,7 +44,9 @@ def verdict_by_q(found: str, fdr: float, otherwise: str = "not significant") -> 
 
     def verdict(frame: pd.DataFrame) -> Any:
         untested = frame["note"].fillna("").replace("", "not tested")
-        return np.select([frame["q"] <= fdr, frame["q"] > fdr], [found, otherwise], untested).astype(object)
+        caution = frame.reindex(columns=["caution"])["caution"].fillna("").astype(str)
+        claim = np.where(caution == "", found, f"{found}; caution: " + caution)
+        return np.select([frame["q"] <= fdr, frame["q"] > fdr], [claim, otherwise], untested).astype(object)
 
     return verdict
 
@@ -64,18 +71,11 @@ class ResultTable:
     """The table whose rows this one breaks down, and the columns that join the two."""
     labels: Mapping[str, str] = field(default_factory=dict)
     """Headings that differ from a column's usual one."""
-    leading: tuple[str, ...] = ()
-    """Columns to show right after those that name the row. Files keep the frame's own order."""
     brief: Brief | None = None
-
-    @property
-    def displayed(self) -> pd.DataFrame:
-        frame = self.frame
-        leading = [name for name in (*self.leading, "caution") if name in frame]
-        if not leading:
-            return frame
-        names = frame.columns[: frame.columns.get_loc("h" if "h" in frame else "statistic")]
-        return frame[list(dict.fromkeys([*names, *leading, *frame.columns]))]
+    sets: MetaboliteSets | None = None
+    """Where rows repeat each other, because their metabolites have the same transporters."""
+    explain: Callable[[pd.Series], str] | None = None
+    """What the chosen row rests on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,15 +134,18 @@ def passing(frame: pd.DataFrame, fdr: float) -> pd.DataFrame:
     return frame[frame["q"] <= fdr]
 
 
-def summarize(frame: pd.DataFrame, noun: str, names: pd.Series, fdr: float, advice: str = "") -> str:
-    """`names` has a label for each row that passes."""
+def summarize(
+    frame: pd.DataFrame, noun: str, names: pd.Series, fdr: float, advice: str = "", allowance: str = ""
+) -> str:
+    """`names` has a label for each row that passes. `allowance` is the study's."""
     tested, found = int(frame["q"].notna().sum()), passing(frame, fdr)
     untested = f" ({len(frame) - tested:,} more not tested)" if tested < len(frame) else ""
+    level = f"{fdr * 100:g}% FDR{allowance}"
     if found.empty:
-        return f"No {noun} is significant at {fdr * 100:g}% FDR, of {tested:,}{untested}. {advice}".strip()
+        return f"No {noun} is significant at {level}, of {tested:,}{untested}. {advice}".strip()
     best = listed(names[found.index[:5]], 4)
     verb = "is" if len(found) == 1 else "are"
-    return f"{len(found):,} of {counted(tested, noun)} {verb} significant at {fdr * 100:g}% FDR{untested}: {best}"
+    return f"{len(found):,} of {counted(tested, noun)} {verb} significant at {level}{untested}: {best}"
 
 
 def pair_names(frame: pd.DataFrame) -> pd.Series:

@@ -101,9 +101,11 @@ class MetaboliteSettings:
     min_group: int = 3
     per_cell_p: bool = False
     depth_model: str | None = None
-    """One of `DEPTH_MODELS`, to let the chance of being active depend on depth when metabolites are paired."""
+    """How pairs allow for depth: one of `DEPTH_MODELS`. None is by classes, or not at all as published."""
     standardized: bool = False
     """Score from the model's standardized values, and not from log-normalized counts."""
+    drugs: bool = False
+    """Also show and pair the sets of transporters that the database lists for drugs alone."""
 
     def __post_init__(self) -> None:
         require_choice("The depth model", self.depth_model, (None, *DEPTH_MODELS))

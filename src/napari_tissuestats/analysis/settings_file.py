@@ -14,7 +14,7 @@ from napari_tissuestats.base.text import read_json, reading
 from napari_tissuestats.io.h5ad import is_h5ad
 from napari_tissuestats.io.results_file import RESULTS_FILE, require_known_format, stored_settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SECTIONS: dict[str, type] = {
     "study": s.StudySettings,
     "metabolites": s.MetaboliteSettings,

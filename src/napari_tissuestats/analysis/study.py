@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import pandas as pd
 
 from napari_tissuestats.analysis.neighbours import GRAPH_NAMES, build_graph
-from napari_tissuestats.analysis.settings import ONE_SAMPLE, DatabaseSettings, StudySettings
+from napari_tissuestats.analysis.settings import ONE_SAMPLE, DatabaseSettings, StudySettings, Testing
 from napari_tissuestats.analysis.tissue import Tissue
 from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.base.errors import InputError, counted, require_choice
@@ -18,7 +18,12 @@ from napari_tissuestats.base.parallel import cancellable
 from napari_tissuestats.databases.database import Database
 from napari_tissuestats.databases.load import load_database
 from napari_tissuestats.graph.graph import Graph
-from napari_tissuestats.graph.samples import Samples, likely_sample_column, warn_of_ignored_samples
+from napari_tissuestats.graph.samples import (
+    Samples,
+    groups_within,
+    likely_sample_column,
+    warn_of_ignored_samples,
+)
 from napari_tissuestats.io.scenery import is_synthetic
 from napari_tissuestats.stats.models import MODELS
 from napari_tissuestats.stats.normalize import LogNormalized
@@ -48,6 +53,19 @@ class Study:
     @property
     def within(self) -> str | None:
         return self.settings.within
+
+    @property
+    def allowance(self) -> str:
+        """For a summary, after the FDR."""
+        parts = [f", allowing for {self.within}"] if self.within else []
+        parts += [", as published"] if self.settings.published else []
+        return "".join(parts)
+
+    def testing(self, chosen: Testing) -> Testing:
+        """The published analysis reads p from the normal curve, unless it is to shuffle."""
+        if self.settings.published and chosen.test == "moments":
+            return replace(chosen, test="normal")
+        return chosen
 
     @cached_property
     def expression(self) -> Values:
@@ -106,7 +124,11 @@ class Study:
     def database(self, settings: DatabaseSettings) -> Database:
         if self.saved_database is not None:
             return self.saved_database
-        database = load_database(settings.source or self.tissue.default_database, self.species(settings))
+        database = load_database(
+            settings.source or self.tissue.default_database,
+            self.species(settings),
+            current_names=not self.settings.published,
+        )
         return replace(database, for_species=None) if settings.species else database
 
 
@@ -121,6 +143,7 @@ def prepare(tissue: Tissue, settings: StudySettings) -> Study:
         elif sample == ONE_SAMPLE:
             warn_of_ignored_samples(tissue.cells, tissue.positions)
         samples = Samples.of(sample or None, values.n_cells, tissue.cells.obs)
+        groups_within(samples, settings.within, values.obs)  # refuses a column that cannot serve
         graph, graph_settings = build_graph(tissue, settings.graph, samples)
         if (
             cancellable(lambda: graph.summary).edges == 0

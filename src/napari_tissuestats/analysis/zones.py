@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from napari_tissuestats.analysis import pictures
-from napari_tissuestats.analysis.genes import choose_genes, gene_pairs_table, gene_views, symbol, with_symbols
+from napari_tissuestats.analysis.genes import (
+    choose_genes,
+    gene_brief,
+    gene_pairs_table,
+    gene_views,
+    symbol,
+    with_details,
+)
 from napari_tissuestats.analysis.metabolite_maps import MetaboliteMaps
 from napari_tissuestats.analysis.metabolites import rank_metabolites, wording
 from napari_tissuestats.analysis.pictures import HeatMap, Picture, class_map, clustered_heat_map, value_map
@@ -35,6 +42,7 @@ _ACTIVITY = "zone_metabolites", "Metabolites by zone", "metabolite zone active_i
 
 
 def analyse_zones(study: Study, settings: ZoneSettings) -> Result:
+    settings = replace(settings, testing=study.testing(settings.testing))
     inputs = settings.genes, settings.top, settings.database, settings.database.modified, settings.testing
     genes, pairs = study.step("zone pairs", inputs, partial(_pair_genes, study, settings))
     smallest = settings.min_genes or int(np.clip(len(genes) // 10, 3, 20))
@@ -45,7 +53,7 @@ def analyse_zones(study: Study, settings: ZoneSettings) -> Result:
         scores = study.saved["module_scores"].rename(columns=int)
     else:
         modules = gene_modules(pairs.frame, smallest, settings.testing.fdr).reindex(genes["gene"])
-        scores = module_scores(study.values, study.graph, modules, model=study.model)
+        scores = module_scores(study.values, study.graph, modules, model=study.model, within=study.within)
     zone = zones(scores)
     heat_map = clustered_heat_map(f"{len(genes)} genes: pair z-scores", pairs.frame, pairs.key, modules)
 
@@ -68,7 +76,12 @@ def analyse_zones(study: Study, settings: ZoneSettings) -> Result:
             if cells is study
             else ranked(
                 autocorrelation(
-                    cells.values, cells.graph, genes["gene"], model=cells.model, **settings.testing.keywords
+                    cells.values,
+                    cells.graph,
+                    genes["gene"],
+                    model=cells.model,
+                    within=cells.within,
+                    **settings.testing.keywords,
                 )
             )
         )
@@ -110,6 +123,7 @@ def analyse_zones(study: Study, settings: ZoneSettings) -> Result:
             heat_map,
             in_sample=describe_genes,
             parent=("modules", ("module",)),
+            brief=gene_brief(settings.testing.fdr),
         ),
         replace(pairs, plot=heat_map),
         activity or empty_table(*_ACTIVITY, summary),
@@ -136,9 +150,10 @@ def _pair_genes(study: Study, settings: ZoneSettings) -> tuple[pd.DataFrame, Res
         study.graph,
         choose_genes(study, choice, settings.database),
         model=study.model,
+        within=study.within,
         **testing.keywords,
     )
-    genes = with_symbols(study, passing(ranked(found), testing.fdr)[: settings.top].copy())
+    genes = with_details(study, passing(ranked(found), testing.fdr)[: settings.top].copy())
     return genes, gene_pairs_table(study, genes["gene"], testing, "module_pairs")
 
 
@@ -173,8 +188,10 @@ def _activity_table(
         return empty_table(*_ACTIVITY, "No metabolites by zone."), None
     try:
         if saved is None:
-            database, metabolites = rank_metabolites(study, settings.database, settings.testing)
-            names = passing(metabolites, settings.testing.fdr)["metabolite"].tolist()
+            ranking = rank_metabolites(study, settings.database, settings.testing)
+            database = ranking.database
+            distinct = ranking.sets(study).distinct(ranking.table)
+            names = passing(distinct, settings.testing.fdr)["metabolite"].tolist()
         else:
             database, names = study.database(settings.database), saved["metabolite"].unique().tolist()
     except InputError as error:  # the zones stand without a database

@@ -98,7 +98,7 @@ def run(
         bool, option("Metabolites", "Store a permutation p-value for each cell's scores.", "--per-cell-p")
     ] = False,
     depth_model: Annotated[
-        str | None, option("Metabolites", "Allow for depth when pairing: classes or bernoulli. Default: not.")
+        str | None, option("Metabolites", "Allow for depth when pairing: classes (the default) or bernoulli.")
     ] = None,
     standardized: Annotated[
         bool, option("Metabolites", "Score standardized values, not log-normalized counts.", "--standardized")
@@ -189,6 +189,16 @@ def run(
         str | None,
         typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler: its address, or its JSON file."),
     ] = None,
+    within: Annotated[
+        str | None,
+        option("Testing", "Allow for this column, such as the cell types: test within its groups."),
+    ] = None,
+    published: Annotated[
+        bool, option("Testing", "Analyse as published, without the allowances of the default.", "--published")
+    ] = False,
+    drugs: Annotated[
+        bool, option("Metabolites", "Also pair and name the transporters of drugs alone.", "--drugs")
+    ] = False,
 ) -> None:
     """Analyse a section and write its tables, or several and compare them. Needs no display.
 
@@ -221,7 +231,7 @@ def run(
         # Metabolites first: a database that cannot be had should fail before the long part.
         analyses: list[Settings] = [
             s.MetaboliteSettings(
-                tables, sd, top_metabolites, testing, min_group, per_cell_p, depth_model, standardized
+                tables, sd, top_metabolites, testing, min_group, per_cell_p, depth_model, standardized, drugs
             ),
             s.GeneSettings(_set_or_names(genes, s.GENE_SETS), top_genes, tables, testing),
         ]
@@ -252,7 +262,7 @@ def run(
                     chosen, lognormalize, share, style, power, steps, band, local, tables, lattice
                 )
             )
-        study = s.StudySettings(layer, model, sample, neighbours)
+        study = s.StudySettings(layer, model, sample, neighbours, within, published)
         if settings is not None:
             study, analyses = _from_file(settings, context)
         named = genes, features, zone_genes, *(one.database.source for one in analyses)

@@ -14,8 +14,9 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from napari_tissuestats.analysis.columns import REMARKS, formatted, heading_of
+from napari_tissuestats.analysis.columns import formatted, heading_of
 from napari_tissuestats.analysis.comparison import Comparison
+from napari_tissuestats.analysis.listing import Listing
 from napari_tissuestats.analysis.pictures import Picture
 from napari_tissuestats.analysis.results import Result, ResultTable
 from napari_tissuestats.analysis.runs import Run
@@ -28,6 +29,7 @@ from napari_tissuestats.export.plot_figures import plot_figure
 
 REPORT_FILE = "report.html"
 _ROWS, _MAPS = 15, 3
+_GROUNDS = ("detected", "driven_by", "evidence")
 _CITATIONS = {
     "DeTomaso and Yosef (2021). Hotspot. Cell Systems.": ("genes", "zones"),
     "Yosef lab (2025). Metabolic zonation and characterization of tissue slices with spatial transcriptomics "
@@ -97,8 +99,9 @@ def write_report(
 def _describe(part: _Part, stage: Stage) -> dict[str, Any]:
     tables, seen = [], set[str]()
     for number, table in enumerate(part.result.tables):
-        frame = table.displayed[:_ROWS]
-        frame = frame.drop(columns=[name for name in REMARKS if name in frame and not frame[name].any()])
+        listing = Listing.of(table)
+        frame = listing.frame.iloc[listing.rows[:_ROWS]]
+        frame = frame[listing.columns(whole=False) + [name for name in _GROUNDS if name in frame]]
         figures = dict(_figures(table, stage, part.level, _MAPS if number == 0 else int(not table.parent)))
         images = [{"alt": alt, "png": _png(make)} for alt, make in figures.items() if alt not in seen]
         seen.update(figures)
@@ -119,7 +122,8 @@ def _describe(part: _Part, stage: Stage) -> dict[str, Any]:
 def _figures(
     table: ResultTable, stage: Stage, level: float, maps: int
 ) -> Iterator[tuple[str, Callable[[], Figure]]]:
-    rows = table.frame.dropna(subset="p") if "p" in table.frame else table.frame
+    rows = table.frame.iloc[Listing.of(table).rows]
+    rows = rows.dropna(subset="p") if "p" in rows else rows
     drawn: list[Picture] = [
         table.views[0].draw(row, level) for _, row in rows[:maps].iterrows() if table.views
     ]

@@ -23,7 +23,7 @@ from napari_tissuestats.base.progress import report
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.io.large_arrays import COMPRESSION, goes_by_rows, without_matrices, write_by_rows
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KEY = "tissuestats"
 RESULTS_FILE = "results.h5ad"
 

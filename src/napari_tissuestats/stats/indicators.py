@@ -87,16 +87,25 @@ def metabolite_colocalization(
     null = Null(test, permutations, seed, of_pairs=True)
     indicators = pd.DataFrame(indicators) if not isinstance(indicators, pd.DataFrame) else indicators
     require_graph(graph, len(indicators))
-    a, b = all_pairs(indicators.shape[1], "metabolites")
     require_choice("depth_model", depth_model, DEPTH_MODELS)
-    fields = indicator_fields(indicators, graph, depth, depth_model, within)
+    if isinstance(within, str):
+        raise InputError(f"Indicators have no column {within!r}. Pass within=cells.obs[{within!r}].")
+    groups = groups_within(graph.samples, within, indicators.iloc[:, :0])
+    fields = indicator_fields(indicators, graph, depth, depth_model, groups)
+    return colocalize_indicators(fields, graph, transporter_sets(indicators, database), null)
+
+
+def colocalize_indicators(
+    fields: Fields, graph: Graph, transporters: list[frozenset[str]], null: Null
+) -> pd.DataFrame:
+    a, b = all_pairs(len(fields.names), "metabolites")
     table = with_names(colocalize(fields, a, b, edges_of(graph), null), fields, a, b)
-    table.insert(table.shape[1] - 1, "shared", _overlaps(indicators, database)[a, b])
+    table.insert(table.shape[1] - 1, "shared", _overlaps(transporters)[a, b])
     return null.finish(table, fields.about)
 
 
 def indicator_fields(
-    indicators: pd.DataFrame, graph: Graph, depth: Any, depth_model: str = "bernoulli", within: Any = None
+    indicators: pd.DataFrame, graph: Graph, depth: Any, depth_model: str, groups: Samples
 ) -> Fields:
     names = unique_names(indicators.columns, "metabolite name")
     active, notes = np.zeros(indicators.shape, bool, order="F"), np.full(len(names), "", object)
@@ -114,9 +123,6 @@ def indicator_fields(
             notes[column] = "active in every cell" if values[0] else "active in no cell"
         active[:, column] = values == 1
     depths = None if depth is None else checked_depth(depth, len(active), indicators.iloc[:, :0])
-    if isinstance(within, str):
-        raise InputError(f"Indicators have no column {within!r}. Pass within=cells.obs[{within!r}].")
-    groups = groups_within(graph.samples, within, indicators.iloc[:, :0])
     # Without a depth, the normal model of a 0/1 value is (I - p) / sqrt(p (1 - p)).
     if depths is None:
         standardize = Standardizer("normal", None, groups)
@@ -160,8 +166,7 @@ def transporter_sets(table: pd.DataFrame, database: TransporterSource | None) ->
     return [sets.get(name, frozenset()) for name in table.columns]
 
 
-def _overlaps(indicators: pd.DataFrame, database: TransporterSource | None) -> Floats:
-    sets = transporter_sets(indicators, database)
+def _overlaps(sets: list[frozenset[str]]) -> Floats:
     everything = sorted(frozenset().union(*sets))
     has = np.array([[name in members for name in everything] for members in sets], np.float64)
     has = has.reshape(len(sets), len(everything))

@@ -40,7 +40,7 @@ def gene_modules(pairs: pd.DataFrame, min_genes: int = 20, fdr: float = DEFAULT_
     if len(passed := z[benjamini_hochberg(normal_tail(z)) <= fdr]):
         z = np.nan_to_num(z)
         labels[tested] = _cut(hierarchy.linkage(z.max() - z, "average"), min_genes, z.max() - passed.min())
-    return _numbered(labels, matrix.index.rename("gene"), "module")
+    return numbered_by_size(labels, matrix.index.rename("gene"), "module")
 
 
 def metabolite_groups(pairs: pd.DataFrame, min_metabolites: int = 3, fdr: float = DEFAULT_FDR) -> pd.Series:
@@ -93,7 +93,7 @@ def _cut(tree: Floats, smallest: int, highest: float) -> Ints:
     return state[:leaves]
 
 
-def _numbered(labels: Ints, index: pd.Index, name: str) -> pd.Series:
+def numbered_by_size(labels: Ints, index: pd.Index, name: str) -> pd.Series:
     by_size = (
         pd.Series(labels[labels > 0]).value_counts(sort=False).sort_values(ascending=False, kind="stable")
     )

@@ -128,6 +128,19 @@ class Values:
         """Each cell's total. Genes that cannot be tested are left out, so they change no other result."""
         return self.totals(self.ranges.varying & ~self.genes.control)
 
+    @cached_property
+    def detected(self) -> Ints:
+        """Per gene, the number of cells with a value above 0."""
+        counts = np.zeros(self.n_genes, np.int64)
+        for first, part in self._parts():
+            if not part.has_canonical_format:
+                part = part.copy()
+                part.sum_duplicates()
+            seen = (part > 0).sum(axis=0)
+            start = first if self._column_major else 0
+            counts[start : start + len(seen)] += seen
+        return counts
+
     def totals(self, included: Bools) -> Floats:
         key = (included & (self.ranges.stored > 0)).tobytes()
         if key not in self._totals:

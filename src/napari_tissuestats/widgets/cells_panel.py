@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 from magicgui.widgets import CheckBox, PushButton, SpinBox
 from napari.layers import Layer
 from qtpy.QtCore import Signal
@@ -22,6 +23,8 @@ from napari_tissuestats.widgets.boxes import (
 from napari_tissuestats.widgets.parts import Section, Text
 
 AUTOMATIC = ("automatic", None)
+_NOTHING = ("no column", None)
+_MOST_NUMBERED_GROUPS = 100
 _NO_CELLS = (
     "Open or drop a section's file or folder, or an image with its mask. If a mask is open already, "
     "right-click its layer and choose Convert to Labels."
@@ -59,6 +62,16 @@ class CellsPanel(QWidget):
         self.sample = choice(
             "Samples", [AUTOMATIC], "Models, neighbours and shuffles stay within each sample."
         )
+        self.within = choice(
+            "Allow for",
+            [_NOTHING],
+            "Ask whether a pattern is more than where the groups of this column sit, such as the cell types.",
+        )
+        self.published = CheckBox(
+            text="Analyse as published",
+            tooltip="Give the numbers of Hotspot, Harreman and spdep. They include findings that come from the "
+            "library size or from noise.",
+        )
         self.kind = choice("Neighbours", _FROM_POSITIONS, "Which cells count as next to each other.")
         self.k = SpinBox(label="How many", value=6, min=1, max=1000, tooltip="Neighbours of each cell.")
         self.radius = distance_box("Radius", "automatic", "50 to 200 µm suits the exchange of metabolites.")
@@ -87,8 +100,8 @@ class CellsPanel(QWidget):
         for button in buttons:
             row.addWidget(button)
         self.cells = Section(
-            [self.layer, self.stack],
-            [self.images, self.matrix, self.model, self.sample, self.files],
+            [self.layer, self.stack, self.within],
+            [self.images, self.matrix, self.model, self.sample, self.published, self.files],
             self.about_cells,
         )
         self.neighbours = Section(
@@ -105,7 +118,7 @@ class CellsPanel(QWidget):
         self._offered: list[Any] = []
         for option in (self.layer, self.images, self.stack):
             option.changed.connect(self._on_source)
-        for option in (self.matrix, self.model, self.sample):
+        for option in (self.matrix, self.model, self.sample, self.within, self.published):
             option.changed.connect(self._on_change)
         self.neighbours.on_change(self._on_change)
         self.edges.changed.connect(self._on_edges)
@@ -123,7 +136,14 @@ class CellsPanel(QWidget):
             self.snap.value if kind == "contiguity" else 0,
             self.order.value,
         )
-        return StudySettings(self.matrix.value, self.model.value, self.sample.value, graph)
+        return StudySettings(
+            self.matrix.value,
+            self.model.value,
+            self.sample.value,
+            graph,
+            self.within.value,
+            self.published.value,
+        )
 
     def show_settings(self, settings: StudySettings) -> None:
         graph = settings.graph
@@ -131,10 +151,12 @@ class CellsPanel(QWidget):
             (self.matrix, settings.layer),
             (self.model, settings.model),
             (self.sample, settings.sample),
+            (self.within, settings.within),
         ):
             set_choice(box, value)
         set_choice(self.kind, graph.kind)
         self.weighted.value = graph.weighted
+        self.published.value = settings.published
         for name in ("k", "radius", "max_distance", "snap", "order"):
             set_number(getattr(self, name), getattr(graph, name) or 0)
 
@@ -156,6 +178,8 @@ class CellsPanel(QWidget):
             self.list_images([], [])
             for box in (self.matrix, self.sample):
                 set_options(box, [AUTOMATIC])
+            set_options(self.within, [_NOTHING])
+            self.within.visible = False
         if is_mask != self._is_mask:
             set_options(
                 self.kind,
@@ -173,7 +197,11 @@ class CellsPanel(QWidget):
     def show_study(self, study: Study) -> None:
         tissue = study.tissue
         set_options(self.matrix, [AUTOMATIC, *((name, name) for name in matrix_names(tissue.cells))])
-        by_column = [(f"by {name}", name) for name in tissue.label_columns()]
+        columns = tissue.label_columns()
+        groupings = [name for name in columns if name == study.within or _has_groups(tissue.cells.obs[name])]
+        set_options(self.within, [_NOTHING, *((name, name) for name in groupings)])
+        self.within.visible = bool(groupings)
+        by_column = [(f"by {name}", name) for name in columns]
         set_options(self.sample, [AUTOMATIC, ("one sample", ONE_SAMPLE), *by_column])
         self._status = self.about_graph
         self.about_cells.say(study.describe_cells())
@@ -210,3 +238,9 @@ class CellsPanel(QWidget):
         )
         self.max_distance.visible = kind in ("nearest", "delaunay")
         self.weighted.visible = kind in ("nearest", "radius") and self.order.value == 1
+
+
+def _has_groups(column: pd.Series) -> bool:
+    """Whole numbers with many values are counts or positions, and no groups."""
+    count = column.nunique()
+    return count > 1 and (column.dtype.kind not in "iu" or count <= _MOST_NUMBERED_GROUPS)

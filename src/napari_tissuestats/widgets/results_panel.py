@@ -19,7 +19,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_tissuestats.analysis.columns import REMARKS
+from napari_tissuestats.analysis.listing import Listing
 from napari_tissuestats.analysis.pictures import HeatMap, Plot
 from napari_tissuestats.analysis.results import Result, ResultTable, View
 from napari_tissuestats.base.errors import InputError, counted
@@ -30,7 +30,7 @@ from napari_tissuestats.widgets.parts import Text, tooltip
 from napari_tissuestats.widgets.plots import PlotView
 from napari_tissuestats.widgets.table import FrameModel, make_compact, rows_with
 
-_WIDEST_COLUMN = 140
+_WIDEST_COLUMN = 170
 
 
 class ResultsPanel(QWidget):
@@ -63,6 +63,7 @@ class ResultsPanel(QWidget):
             QCheckBox("Chosen row"),
             QCheckBox("By sample", toolTip="Compute each row anew within each sample."),
         )
+        self.all_columns = QCheckBox("All columns", toolTip="Also show the statistics behind each verdict.")
         self._last_rows: dict[str, pd.Series] = {}
         self._set_up_view()
         self._lay_out()
@@ -76,6 +77,7 @@ class ResultsPanel(QWidget):
         self.view.clicked.connect(self._on_click)
         self.view.doubleClicked.connect(self._open_detail)
         self.only.clicked.connect(self._narrow)
+        self.all_columns.toggled.connect(self._size_columns)
         self.plot.square_clicked.connect(self._choose_square)
         self.show_result(None)
 
@@ -117,7 +119,7 @@ class ResultsPanel(QWidget):
                 iter(np.flatnonzero(frame.iloc[:, 0] == before.frame.iloc[self._row, 0]).tolist()), None
             )
         scrolled = self.view.verticalScrollBar().value()
-        self.model.replace_rows(frame)
+        self.model.replace_rows(Listing.of(result[before.key]))
         self.view.verticalScrollBar().setValue(scrolled)
         self._fit_columns()
         self.show_plot(None)
@@ -184,7 +186,7 @@ class ResultsPanel(QWidget):
 
     def _lay_out(self) -> None:
         bar = QHBoxLayout()
-        for part in (self.tables, self.filter, self.only, self.by_sample):
+        for part in (self.tables, self.filter, self.all_columns, self.only, self.by_sample):
             bar.addWidget(part)
         bar.addStretch(1)
         for part in (self.groups, self.views, self.keep, self.beside, self.export):
@@ -217,15 +219,14 @@ class ResultsPanel(QWidget):
         self.filter.clear()
         self.view.horizontalHeader().setSortIndicatorShown(False)
         self.view.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
-        self.model.set_frame(table.displayed if table else pd.DataFrame(), table.labels if table else None)
+        if table is None:
+            self.model.set_frame(pd.DataFrame())
+        else:
+            self.model.set_listing(Listing.of(table), table.labels)
+        self.all_columns.setVisible(table is not None and table.brief is not None)
         self.only.setChecked(True)
         self._narrow()
-        self.view.horizontalHeader().setStretchLastSection(False)
-        for column in range(self.model.columnCount()):
-            self.view.showColumn(column)
-            self.view.resizeColumnToContents(column)
-            self.view.setColumnWidth(column, min(self.view.columnWidth(column) + 8, _WIDEST_COLUMN))
-        self._fit_columns()
+        self._size_columns()
         self.reading.say(table.reading if table else "")
         self.export.setEnabled(table is not None)
         self.show_plot(None)
@@ -235,9 +236,19 @@ class ResultsPanel(QWidget):
         if self._row is None:
             self.chosen.emit()
 
+    def _size_columns(self) -> None:
+        self.view.horizontalHeader().setStretchLastSection(False)
+        for column in range(self.model.columnCount()):
+            self.view.showColumn(column)
+            self.view.resizeColumnToContents(column)
+            self.view.setColumnWidth(column, min(self.view.columnWidth(column) + 8, _WIDEST_COLUMN))
+        self._fit_columns()
+
     def _fit_columns(self) -> None:
-        for name in (frame := self.model.frame).columns.intersection(REMARKS):
-            self.view.setColumnHidden(frame.columns.get_loc(name), not frame[name].any())
+        frame = self.model.frame
+        wanted = self.model.listing.columns(whole=self.all_columns.isChecked())
+        for column, name in enumerate(frame.columns):
+            self.view.setColumnHidden(column, name not in wanted)
         # A number in a stretched column would stand far from its row's others.
         shown = [column for column in range(frame.shape[1]) if not self.view.isColumnHidden(column)]
         self.view.horizontalHeader().setStretchLastSection(
@@ -262,7 +273,9 @@ class ResultsPanel(QWidget):
         if current.isValid() and self._row != (row := int(self.model.rows[current.row()])):
             self._row = row
             if self.table is not None:
-                self._last_rows[self.table.key] = self.table.frame.iloc[row]
+                self._last_rows[self.table.key] = chosen = self.table.frame.iloc[row]
+                grounds = self.table.explain(chosen) if self.table.explain else ""
+                self.reading.say(f"{grounds} {self.table.reading}".strip())
             self.chosen.emit()
 
     def _show_sorting(self) -> None:
@@ -305,14 +318,14 @@ class ResultsPanel(QWidget):
             if len(rows := np.flatnonzero(rows_with(table.frame, wanted))):
                 self.tables.setCurrentIndex(self.result.tables.index(table))
                 self.filter.clear()
-                self.view.selectRow(int(np.argmax(self.model.rows == rows[0])))
+                self.view.selectRow(int(np.argmax(np.isin(self.model.rows, rows))))
                 return
 
     def _export(self) -> None:
         if self.table is None:
             return
         # The dialog lets a run finish behind it, and replace the table.
-        name, rows = self.table.key, self.model.shown()[self.table.frame.columns]
+        name, rows = self.table.key, self.table.frame.iloc[self.model.rows]
         try:
             if (path := ask_where_to_save(self, "Export table", name, "CSV (*.csv)")) is not None:
                 write_csv(rows, path)

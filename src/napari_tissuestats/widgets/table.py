@@ -10,11 +10,14 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QTableView
 
 from napari_tissuestats.analysis.columns import formatted, heading_of
+from napari_tissuestats.analysis.listing import Listing
 from napari_tissuestats.base.arrays import Bools, Ints
 from napari_tissuestats.widgets.parts import tooltip
 
 Role = Qt.ItemDataRole
 _NO_PARENT = QModelIndex()
+# Each name has a row of its own, and a search for it should give that row.
+_NOT_SEARCHED = ("same_as", "also", "evidence")
 
 
 class FrameModel(QAbstractTableModel):
@@ -24,30 +27,35 @@ class FrameModel(QAbstractTableModel):
         self.set_frame(pd.DataFrame())
 
     def set_frame(self, frame: pd.DataFrame, labels: Mapping[str, str] | None = None) -> None:
+        self.set_listing(Listing.plain(frame), labels or {})
+
+    def set_listing(self, listing: Listing, labels: Mapping[str, str]) -> None:
         self.beginResetModel()
-        self.frame, self._labels = frame, labels or {}
-        self._only = np.ones(len(frame), bool)
+        self.listing = listing
+        self.frame = frame = listing.frame
+        self._labels = labels
+        self._only: Bools | None = None
         self._columns = [
             column.to_numpy(np.int64) if column.dtype == "Int64" else column.to_numpy()
             for _, column in frame.items()
         ]
         self._untested = frame["p"].isna().to_numpy() if "p" in frame else np.zeros(len(frame), bool)
-        self._order: Ints = np.arange(len(frame))
+        self._order: Ints = listing.order
         self._sorting = -1, Qt.SortOrder.AscendingOrder
         self._text: list[tuple[Ints, pd.Index]] | None = None
         self._apply_filter()
         self.endResetModel()
 
-    def replace_rows(self, frame: pd.DataFrame) -> None:
+    def replace_rows(self, listing: Listing) -> None:
         """Sorted and filtered as the last ones were."""
         sorting = self._sorting
-        self.set_frame(frame, self._labels)
+        self.set_listing(listing, self._labels)
         if sorting[0] >= 0:
             self.sort(*sorting)
 
     def show_only(self, values: Mapping[str, object]) -> None:
         self.beginResetModel()
-        self._only = rows_with(self.frame, values)
+        self._only = rows_with(self.frame, values) if values else None
         self._apply_filter()
         self.endResetModel()
 
@@ -60,7 +68,7 @@ class FrameModel(QAbstractTableModel):
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
         """Missing values stay last either way. Column -1 is the table's own ranking."""
         self.beginResetModel()
-        self._order, self._sorting = np.arange(len(self.frame)), (column, order)
+        self._order, self._sorting = self.listing.order, (column, order)
         if 0 <= column < len(self._columns):
             values = pd.Series(self._columns[column])
             values = values if self.is_number(column) else values.astype(str).str.casefold().replace("", None)
@@ -85,6 +93,8 @@ class FrameModel(QAbstractTableModel):
             return formatted(self._columns[column][row], self.frame.columns[column])
         if role == Role.ToolTipRole:
             value = self._columns[column][row]
+            if self.frame.columns[column] == "also" and "same_as" in self.frame:
+                value = self.frame["same_as"].iloc[row]
             return None if pd.isna(value) or value == "" else tooltip(str(value))
         if role == Role.TextAlignmentRole and self.is_number(column):
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
@@ -102,16 +112,24 @@ class FrameModel(QAbstractTableModel):
         return bool(self._columns[column].dtype.kind in "iuf")
 
     def _apply_filter(self) -> None:
-        self.rows = self._order[self._only[self._order]]
+        wanted = self._only
         if self._filter:
-            if self._text is None:
-                texts = [values for column, values in enumerate(self._columns) if not self.is_number(column)]
-                found = (pd.factorize(values, use_na_sentinel=False) for values in texts)
-                self._text = [(codes, pd.Index(names).astype(str).str.casefold()) for codes, names in found]
-            matches = np.zeros(len(self.frame), bool)
-            for codes, names in self._text:
-                matches |= np.asarray(names.str.contains(self._filter, regex=False, na=False))[codes]
-            self.rows = self.rows[matches[self.rows]]
+            wanted = self._matches() if wanted is None else wanted & self._matches()
+        self.rows = self._order[self.listing.shown(wanted)[self._order]]
+
+    def _matches(self) -> Bools:
+        if self._text is None:
+            searched = [
+                values
+                for name, values in zip(self.frame.columns, self._columns, strict=True)
+                if values.dtype.kind not in "biuf" and name not in _NOT_SEARCHED
+            ]
+            found = (pd.factorize(values, use_na_sentinel=False) for values in searched)
+            self._text = [(codes, pd.Index(names).astype(str).str.casefold()) for codes, names in found]
+        matches = np.zeros(len(self.frame), bool)
+        for codes, names in self._text:
+            matches |= np.asarray(names.str.contains(self._filter, regex=False, na=False))[codes]
+        return matches
 
 
 def make_compact(view: QTableView, model: FrameModel) -> None:

@@ -45,15 +45,26 @@ class MetabolitesTab(Tab):
         )
         self.depth_model = choice(
             "Allow for depth",
-            [("no", None), ("by depth classes", "classes"), ("by the Bernoulli model", "bernoulli")],
-            "When pairing, let the chance of being active depend on total counts. Classes take out the most.",
+            [("automatic", None), ("by depth classes", "classes"), ("by the Bernoulli model", "bernoulli")],
+            "When pairing, let the chance of being active depend on total counts. Automatic is by classes.",
         )
         self.standardized = CheckBox(
             text="Score standardized values",
             tooltip="In place of log-normalized counts. Scores then follow depth less, but are also high where "
             "neighbours are all low.",
         )
-        more = [self.depth_model, self.standardized, self.min_group, self.per_cell_p, self.database.species]
+        self.drugs = CheckBox(
+            text="Include drugs",
+            tooltip="Also show and pair the transporters that are listed for drugs alone.",
+        )
+        more = [
+            self.drugs,
+            self.depth_model,
+            self.standardized,
+            self.min_group,
+            self.per_cell_p,
+            self.database.species,
+        ]
         few = [self.database.source, self.database.file, self.slider, self.paired, self.top]
         super().__init__(few, [*more, *self.testing.widgets])
 
@@ -68,6 +79,7 @@ class MetabolitesTab(Tab):
             self.per_cell_p.value,
             self.depth_model.value,
             self.standardized.value,
+            self.drugs.value,
         )
 
     def outdates(self, settings: Any) -> bool:
@@ -80,6 +92,7 @@ class MetabolitesTab(Tab):
         set_number(self.top, self.top.value if settings.top is None else settings.top)
         set_number(self.min_group, settings.min_group)
         self.depth_model.value, self.standardized.value = settings.depth_model, settings.standardized
+        self.drugs.value = settings.drugs
         self.testing.show_settings(settings.testing)
 
     def show_what_applies(self) -> None:
