@@ -188,7 +188,7 @@ def _measure(
         scales, axes = np.linalg.eigh(paired)
         found[1] = edges.degree @ (sums @ axes) ** 2 @ np.abs(scales)
         if grouped is not None:
-            found[2:] = grouped.of_pair_list(sums, partners, moments)
+            found[2:] = grouped.of_pair_list(sums, paired, moments)
         for rows, graph in per_sample:
             found[2:] += shuffle_cumulants(len(rows), graph, pair_list_invariants(sums[rows], partners[rows]))
         return found[:, None]

@@ -54,15 +54,20 @@ class Fields:
         return self.standardize(self.read(columns, len(columns)))
 
 
-def in_blocks(columns: Ints) -> list[Ints]:
-    return [columns[part] for part in slices(len(columns), LANES)]
+def in_blocks(columns: Ints, width: int = LANES) -> list[Ints]:
+    return [columns[part] for part in slices(len(columns), width)]
 
 
 def measure_blocks(
-    measure: Callable[[Ints], Floats], columns: Ints, shape: tuple[int, int], task_bytes: int, step: str
+    measure: Callable[[Ints], Floats],
+    columns: Ints,
+    shape: tuple[int, int],
+    task_bytes: int,
+    step: str,
+    width: int = LANES,
 ) -> Floats:
     """Measures x features, from `measure` of each block of `columns` on the pool. Other features are missing."""
-    found, blocks = np.full(shape, np.nan), in_blocks(columns)
+    found, blocks = np.full(shape, np.nan), in_blocks(columns, width)
     each = track(map_in_order(measure, blocks, task_bytes), len(blocks), step)
     for lanes, block in zip(each, blocks, strict=True):
         found[:, block] = lanes[:, : len(block)]

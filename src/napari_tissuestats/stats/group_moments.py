@@ -7,6 +7,7 @@ mean and the variance are exact. Their part in the third cumulant is taken to le
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -20,7 +21,6 @@ from napari_tissuestats.stats.edges import EdgeList, Edges, pattern_sums, power_
 from napari_tissuestats.stats.moments import (
     autocorrelation_cumulants,
     graph_invariants,
-    pair_list_invariants,
     shuffle_cumulants,
     third_moments,
 )
@@ -52,6 +52,20 @@ class _Degrees(NamedTuple):
     """Of a_i S_ij a_j."""
     at_one_end: sparse.csr_array
     """Of a_i S_ij^2."""
+
+
+class _PairListSums(NamedTuple):
+    """Each has a row per group. With v a cell's values, and P the matrix that pairs them, K_ij = v_i' P v_j."""
+
+    invariants: Floats
+    """Of K."""
+    products: Floats
+    """The sum of P v v'."""
+    twice: Floats
+    """The sum of the product of two different cells' P v v'."""
+    cubes: Floats
+    paired_cubes: Floats
+    """The third moments of v and of P v, flattened; empty unless they are needed."""
 
 
 class GroupedGraph:
@@ -104,38 +118,25 @@ class GroupedGraph:
         """For the products' sum plus that of `level` D r. `level` is groups x lanes."""
         return self._with_degrees(powers, 1, level, skewed)
 
-    def of_pair_list(self, values: Floats, partners: Floats, skewed: bool) -> Floats:
-        """For the sum over i < j of S_ij values_i . partners_j, as in `pair_list_invariants`."""
-        found = np.zeros(3)
-        shape = (len(self.groups), values.shape[1], values.shape[1])
-        products = np.empty(shape)
-        twice = np.empty(shape)
-        cubes = np.zeros((2, len(self.groups), values.shape[1] ** 3 * skewed))
-        invariants = self._invariants(skewed)
-        for group, rows in enumerate(self.groups.members):
-            own = values[rows]
-            theirs = partners[rows]
-            found += shuffle_cumulants(len(rows), invariants[group], pair_list_invariants(own, theirs))
-            products[group] = theirs.T @ own
-            if skewed:
-                twice[group] = (
-                    products[group] @ products[group] - (theirs.T * (own * theirs).sum(axis=1)) @ own
-                )
-                cubes[:, group] = third_moments(own).ravel(), third_moments(theirs).ravel()
-        flat = products.reshape(len(products), -1)
-        transposed = products.swapaxes(1, 2).reshape(flat.shape)
+    def of_pair_list(self, values: Floats, paired: Floats, skewed: bool) -> Floats:
+        """For the sum over i < j of S_ij values_i' `paired` values_j. `values` is cells x a few fields."""
+        sums = _pair_list_sums(values, paired, self.groups, skewed)
+        inner = zip(self.groups.sizes.tolist(), self._invariants(skewed), sums.invariants, strict=True)
+        found = np.sum([shuffle_cumulants(*of_group) for of_group in inner], axis=0)
+        flat = sums.products.reshape(len(self.groups), -1)
+        transposed = sums.products.swapaxes(1, 2).reshape(flat.shape)
         found[1] += _form(self._variance_weights, flat, transposed).sum() / 2
         if skewed:
-            second = products / self._sizes[:, None]
+            second = sums.products / self._sizes[:, None]
             corners = self._triangles
-            two_corners = second[corners.first] @ second[corners.second]
+            two_corners = (second[corners.first] @ second[corners.second]).reshape(-1, flat.shape[1])
             same = corners.first == corners.second
-            two_corners.reshape(-1, flat.shape[1])[same] = self._of_two_cells(twice.reshape(flat.shape))[
-                corners.first[same]
-            ]
-            found[2] += _form(self._cubes, cubes[0] / self._sizes, cubes[1] / self._sizes).sum() / 2
-            found[2] += 6 * two_corners.ravel() @ (corners.weights @ (transposed / self._sizes)).ravel()
-        return found
+            two_corners[same] = self._of_two_cells(sums.twice.reshape(flat.shape))[corners.first[same]]
+            found[2] += (
+                _form(self._cubes, sums.cubes / self._sizes, sums.paired_cubes / self._sizes).sum() / 2
+            )
+            found[2] += 6 * (two_corners * (corners.weights @ (transposed / self._sizes))).sum()
+        return np.asarray(found)
 
     def _with_degrees(self, powers: Floats, power: int, scale: Floats | float, skewed: bool) -> Floats:
         """For the products' sum plus that of D f, with f = `scale` r^`power`."""
@@ -281,6 +282,40 @@ def membership(groups: Samples, weights: Floats) -> sparse.csc_array:
     """Groups x cells, with each cell's weight in its group's row."""
     n_cells = len(groups.codes)
     return sparse.csc_array((weights, groups.codes.copy(), np.arange(n_cells + 1)), (len(groups), n_cells))
+
+
+def _pair_list_sums(values: Floats, paired: Floats, groups: Samples, skewed: bool) -> _PairListSums:
+    """As `pair_list_invariants`, for all groups at once. Centred values make each row of K sum to minus K_ii."""
+    values = values.take(groups.order, axis=0)
+    own = np.einsum("ia,ia->i", values @ paired, values)
+    weighted = values * own[:, None]
+    starts = groups.bounds[:-1]
+    parts = [slice(start, stop) for start, stop in pairwise(groups.bounds.tolist())]
+    products = paired @ np.array([values[part].T @ values[part] for part in parts])
+    with_own = paired @ np.array([weighted[part].T @ values[part] for part in parts])
+    cubes = paired_cubes = np.empty((len(groups), 0))
+    if skewed:
+        cubes = np.array([third_moments(values[part]).ravel() for part in parts])
+        paired_cubes = cubes
+        for _ in range(3):
+            paired_cubes = (paired_cubes.reshape(len(groups), -1, len(paired)) @ paired).swapaxes(1, 2)
+        paired_cubes = paired_cubes.reshape(cubes.shape)
+    twice = products @ products - with_own
+    own_squares = np.add.reduceat(own * own, starts)
+    own_cubes = np.add.reduceat(own * own * own, starts)
+    mixed = np.einsum("gab,gba->g", with_own, products)
+    weighted_sums = np.add.reduceat(weighted, starts)
+    invariants = [
+        -np.add.reduceat(own, starts),
+        np.einsum("gaa->g", twice),
+        (cubes * paired_cubes).sum(axis=1) - own_cubes,
+        own_squares,
+        -own_cubes,
+        own_cubes - mixed,
+        (weighted_sums @ paired * weighted_sums).sum(axis=1) - own_cubes,
+        np.einsum("gab,gba->g", twice, products) - 2 * mixed + 2 * own_cubes,
+    ]
+    return _PairListSums(np.column_stack(invariants), products, twice, cubes, paired_cubes)
 
 
 def _form(weights: sparse.csr_array, first: Floats, second: Floats) -> Floats:

@@ -1,12 +1,13 @@
 """Global Moran's I, Geary's C and Getis-Ord G, as in spdep, for many features at once."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.errors import InputError, listed, require_choice
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.samples import groups_within, origin_of_groups
@@ -140,11 +141,11 @@ def global_measure(
     else:
         sums = InGroups(kind, edges, summed, null.needs_moments, grouped)
 
-    def measure(columns: Ints) -> Floats:
-        return sums.measure(features.read(columns))
-
+    measure = partial(sums.measure, features.read)
     usable = np.flatnonzero(notes == "")
-    found = measure_blocks(measure, usable, (7, len(notes)), block_bytes(graph.n_cells), "Testing patterns")
+    found = measure_blocks(
+        measure, usable, (7, len(notes)), block_bytes(graph.n_cells), "Testing patterns", sums.width
+    )
     notes[found[2] == 0] = sums.constant
     if kind == "getis_ord":
         notes[(notes == "") & (found[3] <= 0)] = "above 0 in only one cell"

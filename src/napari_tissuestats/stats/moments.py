@@ -53,10 +53,10 @@ def autocorrelation_cumulants(powers: Floats, bounds: Ints, graph: Floats, diffe
 
     `powers` has six rows for each sample: the sums of the values' first to sixth powers.
     """
-    result = np.zeros((3, LANES))
+    result = np.zeros((3, powers.shape[1]))
     for sample in range(len(bounds) - 1):
         sums, size = powers[6 * sample : 6 * sample + 6], bounds[sample + 1] - bounds[sample]
-        for gene in range(LANES):
+        for gene in range(powers.shape[1]):
             own = (
                 _difference_invariants(sums[:, gene], float(size))
                 if differences
