@@ -20,6 +20,7 @@ MEANS = (0.02, 0.2, 5)
 SHUFFLES = 999
 PLANTED = 200
 REAL = {"breast": "breast_a1.h5ad", "placenta": "visium_placenta", "brain": "xenium_brain"}
+TYPED = "prefrontal.h5ad"
 TISSUES = (*REAL, "even depth", "smooth depth", "three samples")
 LENGTHS = (0.01, 0.02, 0.05, 0.1, 0.25)
 P = dict[str, Any]
@@ -36,6 +37,8 @@ class Case:
 @cache
 def layout(name: str) -> Any:
     rng = np.random.default_rng(0)
+    if name == "cell types":
+        return nulls.real_layout(DATA / TYPED)
     if name in REAL:
         return nulls.real_layout(DATA / REAL[name])
     plain = nulls.with_holes(rng, axes=3 if name == "3D" else 2, samples=3 if name == "three samples" else 1)
@@ -61,6 +64,14 @@ def all_cases() -> Iterator[Case]:
         yield Case("2: gene pairs, smooth", tissue, setting, partial(_smooth_genes, length))
         yield Case("4: indicators, smooth", tissue, setting, partial(_smooth_indicators, length))
         yield Case("4: from counts, smooth", tissue, setting, partial(_smooth_chain, length))
+    for mean in MEANS:
+        for statistic, by_type in (
+            ("1: genes", _genes_by_type),
+            ("2: gene pairs", _pairs_by_type),
+            ("3: metabolites", _metabolites_by_type),
+            *((name, partial(_lattice_by_type, measure)) for name, measure in _GLOBAL.items()),
+        ):
+            yield Case(f"{statistic}, by type", "cell types", f"mean {mean}", partial(by_type, mean))
 
 
 def _affordable(cells: Any, values: float, most: int) -> int:
@@ -232,6 +243,67 @@ def _smooth_indicators(length: Any, rng: Any, cells: Any, planted: bool) -> P:
 def _smooth_chain(length: Any, rng: Any, cells: Any, planted: bool) -> P:
     factors = nulls.as_rates(_fields(rng, cells, length, planted), 1).repeat(3, axis=1)
     return _from_counts(nulls.counts(rng, cells, 600, 1, factors), cells, planted)
+
+
+@cache
+def _types() -> Any:
+    cells = ts.read(DATA / TYPED)
+    return cells.obs["cell_type"].to_numpy()[ts.screen_cells(cells, 1)["counts"].to_numpy() > 0]
+
+
+def _draw_by_type(mean: float, rng: Any, cells: Any, n_genes: int, planted: bool, each: int = 1) -> Any:
+    """Genes that depend on a cell's type alone. With an effect, every `each` of them also share patches."""
+    factors = nulls.by_type(rng, _types(), n_genes)
+    if planted:
+        factors *= _pattern(rng, cells, n_genes // each, mean, 3).repeat(each, axis=1)
+    return nulls.counts(rng, cells, n_genes, mean, factors)
+
+
+def _with_and_without(test: Callable[..., Any], names: tuple[str, ...]) -> P:
+    found = {}
+    for name in names:
+        found[name] = test(test=name)
+        found[f"{name}, within"] = test(test=name, within=_types())
+    return found
+
+
+def _genes_by_type(mean: float, rng: Any, cells: Any, planted: bool) -> P:
+    drawn = _draw_by_type(mean, rng, cells, PLANTED if planted else 6000, planted)
+
+    def test(**options: Any) -> Any:
+        return ts.autocorrelation(drawn, cells.graph, depth="depth", permutations=SHUFFLES, **options)["p"]
+
+    return _with_and_without(test, ("normal", "moments", "sequential"))
+
+
+def _pairs_by_type(mean: float, rng: Any, cells: Any, planted: bool) -> P:
+    drawn = _draw_by_type(mean, rng, cells, 2 * PLANTED, planted, 2)
+
+    def test(**options: Any) -> Any:
+        pairs = ts.colocalization(drawn, cells.graph, None, depth="depth", **options)
+        return pairs["p"][_of_interest(pairs, planted)]
+
+    return _with_and_without(test, ("normal", "moments", "spatial"))
+
+
+def _metabolites_by_type(mean: float, rng: Any, cells: Any, planted: bool) -> P:
+    drawn = _draw_by_type(mean, rng, cells, 4 * (PLANTED if planted else 3000), planted, 4)
+    database = nulls.transporters(drawn.n_vars, 4)
+
+    def test(**options: Any) -> Any:
+        return ts.metabolite_autocorrelation(drawn, cells.graph, database, depth="depth", **options)["p"]
+
+    return _with_and_without(test, ("normal", "moments"))
+
+
+def _lattice_by_type(measure: Any, mean: float, rng: Any, cells: Any, planted: bool) -> P:
+    drawn = _draw_by_type(mean, rng, cells, PLANTED if planted else 6000, planted)
+    graph = cells.graph if measure is ts.getis_ord else cells.graph.row_standardized()
+
+    def test(**options: Any) -> Any:
+        return measure(drawn, graph, layer="lognorm", **options)["p"]
+
+    return _with_and_without(test, ("normal", "moments"))
 
 
 _GLOBAL = {"Moran's I": ts.moran, "Geary's C": ts.geary, "Getis-Ord G": ts.getis_ord}

@@ -102,6 +102,34 @@ def test_mean_and_variance_are_those_of_every_shuffle(seed, sizes, two_samples):
             assert row["h"] == pytest.approx(null[0])
 
 
+@pytest.mark.parametrize(
+    "groups",
+    [[0, 1] * 4, [0] * 4 + [1] * 4, [0, 0, 1, 1] * 2],
+    ids=["all edges cross", "none does", "some do"],
+)
+def test_a_graph_without_triangles_serves(groups):
+    groups = np.array(groups)
+    graph = ts.Graph(sparse.diags_array([1.0, 2, 3, 0, 1, 2, 1], offsets=1))
+    values = np.random.default_rng(0).exponential(size=(8, 3))
+    shuffled = by_formula(graph, values, groups, every_shuffle(groups))
+    for name, row in first_rows(graph, values, groups, test="moments").items():
+        assert abs(row["z"]) == pytest.approx(abs(stats.zscore(shuffled[name])[0])), name
+
+
+def test_groups_that_no_edge_joins_are_tested_as_samples():
+    """There the third cumulant is exact too."""
+    groups = np.repeat([0, 1], [12, 9])
+    apart, values = small_tissue(5, groups)
+    cells = cells_of(10 * centred(values, groups), np.zeros((21, 2)), "ABC")
+    for test, arguments in ((ts.autocorrelation, ()), (ts.metabolite_autocorrelation, (DIRECTED,))):
+        expected = test(cells, apart, *arguments, model="none")
+        found = test(cells, ts.Graph(apart.weights), *arguments, model="none", within=groups)
+        # Under 0, the published z sets a floor of its own.
+        above = expected["z"] > 0
+        assert above.any()
+        np.testing.assert_allclose(found["p"][above], expected["p"][above])
+
+
 def test_permutation_p_approaches_that_of_every_shuffle():
     groups = np.array([0, 1, 2, 0, 1, 0, 1, 2, 0])
     graph, values = small_tissue(3, 0 * groups)
