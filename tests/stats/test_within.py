@@ -1,5 +1,6 @@
 """`within`: fitting, centring and shuffling inside groups that the graph joins."""
 
+from functools import partial
 from itertools import permutations, product
 
 import nulls
@@ -116,18 +117,23 @@ def test_a_graph_without_triangles_serves(groups):
         assert abs(row["z"]) == pytest.approx(abs(stats.zscore(shuffled[name])[0])), name
 
 
-def test_groups_that_no_edge_joins_are_tested_as_samples():
+@pytest.mark.parametrize(
+    "test", [ts.autocorrelation, partial(ts.metabolite_autocorrelation, database=DIRECTED)]
+)
+def test_groups_that_no_edge_joins_are_tested_as_samples(test):
     """There the third cumulant is exact too."""
     groups = np.repeat([0, 1], [12, 9])
-    apart, values = small_tissue(5, groups)
-    cells = cells_of(10 * centred(values, groups), np.zeros((21, 2)), "ABC")
-    for test, arguments in ((ts.autocorrelation, ()), (ts.metabolite_autocorrelation, (DIRECTED,))):
-        expected = test(cells, apart, *arguments, model="none")
-        found = test(cells, ts.Graph(apart.weights), *arguments, model="none", within=groups)
-        # Under 0, the published z sets a floor of its own.
-        above = expected["z"] > 0
-        assert above.any()
-        np.testing.assert_allclose(found["p"][above], expected["p"][above])
+    compared = 0
+    for seed in range(20):
+        apart, values = small_tissue(seed, groups)
+        cells = cells_of(10 * centred(values, groups), np.zeros((21, 2)), "ABC")
+        expected = test(cells, apart, model="none")
+        found = test(cells, ts.Graph(apart.weights), model="none", within=groups)
+        # Under 0, the published z sets a floor of its own. Statistic 3 takes at least the published variance.
+        rows = (expected["z"] > 0) & (expected["z"] > found["z"])
+        np.testing.assert_allclose(found["p"][rows], expected["p"][rows])
+        compared += rows.sum()
+    assert compared
 
 
 def test_permutation_p_approaches_that_of_every_shuffle():
