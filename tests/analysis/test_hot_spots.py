@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import sparse, stats
+from scipy import optimize, sparse, stats
 
 import napari_tissuestats as ts
 from napari_tissuestats.analysis.runs import run_analysis
@@ -44,6 +44,22 @@ def tables(section):
     return ts.analyse(section, {"hot_spots": {}})
 
 
+def moran_of_residuals(residuals, graph, depth):
+    """The p of a Pearson III curve whose skewness allows for shallow cells that lie together."""
+    plain = ts.moran(residuals, graph, test="moments")
+    cubes = (graph.weights + graph.weights.T).toarray() ** 3
+    skew = depth**-0.5 / (depth**-0.5).mean()
+    factor = (cubes * np.outer(skew, skew)).sum() / cubes.sum()
+    assert factor > 1.03
+    # The shuffles' own skewness is the one that gives the plain test's p. Far enough out, p rises with it.
+    plain = plain[plain["z"] > 1.5]
+    own = [
+        optimize.brentq(lambda k, z, p: stats.pearson3.logsf(z, k) - np.log(p), 1e-3, 1.5, (z, p))
+        for z, p in plain[["z", "p"]].to_numpy()
+    ]
+    return pd.Series(stats.pearson3.sf(plain["z"], factor * np.array(own)), plain.index)
+
+
 def hot_spots(cells, study=None, **options):
     return ts.analyse(cells, {"study": study or {}, "hot_spots": options})
 
@@ -61,14 +77,18 @@ def test_p_is_the_larger_of_the_measures_own_and_that_of_the_residuals(section, 
     table = tables["geary"].set_index("feature").dropna(subset="p")
     graph = ts.knn_graph(section).row_standardized()
     own = ts.geary(ts.prepare_cells(section), graph, table.index, layer="lognorm")
-    depth = section.obs["total"].to_numpy()
-    counts = section.to_df()[table.index]
-    residuals = counts.apply(lambda x: formulas.standardize(x, depth, "nb"))
-    of_residuals = [measure(residuals, graph, test="moments")["p"] for measure in (ts.geary, ts.moran)]
-    expected = np.max([own["p"], *of_residuals], axis=0)
-    np.testing.assert_allclose(table["p"], expected, rtol=1e-6)
-    np.testing.assert_allclose(table["q"], stats.false_discovery_control(expected), rtol=1e-6)
     np.testing.assert_allclose(table[["statistic", "z", "p_published"]], own[["statistic", "z", "p"]])
+    np.testing.assert_allclose(table["q"], stats.false_discovery_control(table["p"]))
+    depth = section.obs["total"].to_numpy()
+    residuals = section.to_df().iloc[:, 150:].apply(lambda x: formulas.standardize(x, depth, "nb"))
+    each = [
+        own["p"],
+        ts.geary(residuals, graph, test="moments")["p"],
+        moran_of_residuals(residuals, graph, depth),
+    ]
+    expected = pd.concat(each, axis=1, join="inner").max(axis=1)
+    assert len(expected) > 3
+    np.testing.assert_allclose(table["p"][expected.index], expected, rtol=1e-6)
 
 
 def test_the_correlogram_does_not_take_the_best_of_noise_for_findings(tables):
@@ -127,11 +147,12 @@ def test_published_results_are_those_of_the_single_functions(section):
 
 
 def test_getis_ord_tests_residuals_on_its_own_weights(section):
-    genes = list(section.var_names[-20:])
+    genes = list(section.var_names[150:])
     found = hot_spots(section, {"graph": {"kind": "delaunay"}}, features=genes)["getis_ord"]
     depth = section.obs["total"].to_numpy()
     residuals = section.to_df()[found["feature"]].apply(lambda x: formulas.standardize(x, depth, "nb"))
-    expected = ts.moran(residuals, ts.delaunay_graph(section).binary(), test="moments")["p"].to_numpy()
+    expected = moran_of_residuals(residuals, ts.delaunay_graph(section).binary(), depth)
+    found = found.set_index("feature").loc[expected.index]
     np.testing.assert_allclose(found["p"], np.maximum(found["p_published"], expected), rtol=1e-6)
     assert (found["p"] > found["p_published"]).any()
 

@@ -126,6 +126,8 @@ def _overall_q(frames: dict[str, pd.DataFrame], tests: LatticeTests) -> pd.Serie
 def _summary(frame: pd.DataFrame, tests: LatticeTests) -> str:
     if tests.withholds_p:
         return _SCORES_UNTESTED
+    if tests.allows_for_depth and frame["q"].isna().all():
+        return "No feature can be tested. Each row says why."
     advice = "Try another graph: the correlogram shows at what scale a pattern lies."
     if tests.allows_for_depth:
         advice = "No pattern stands out once the cells' total counts are allowed for."

@@ -1,20 +1,18 @@
 """Allowing for depth in the global lattice measures of counts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from napari_tissuestats.analysis.study import Study
-from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.graph.graph import Graph
-from napari_tissuestats.stats.features import Features
-from napari_tissuestats.stats.fields import NO_VARIATION, Fields, gene_fields
-from napari_tissuestats.stats.lanes import LANES
-from napari_tissuestats.stats.lattice import global_measure
+from napari_tissuestats.stats.fields import Fields, gene_fields
+from napari_tissuestats.stats.global_residuals import residual_test
 from napari_tissuestats.stats.local_residuals import FEWEST_DETECTED
-from napari_tissuestats.stats.significance import Null, benjamini_hochberg, normal_tail
+from napari_tissuestats.stats.significance import benjamini_hochberg, normal_tail
 from napari_tissuestats.stats.sparse_columns import SparseColumns
 
 TOO_RARE = f"seen in under {FEWEST_DETECTED} cells"
@@ -30,22 +28,14 @@ class DepthTest:
     _last: list[tuple[Graph, pd.DataFrame]] = field(default_factory=list, init=False)
 
     @cached_property
-    def _residuals(self) -> Features:
+    def _residuals(self) -> Fields:
         values = self.study.values
         columns = values.genes.names.get_indexer(self.names)
         columns = columns[columns >= 0]
         fields = gene_fields(values, columns, self.study.graph, "nb", None, self.within)
         notes = fields.notes.copy()
         notes[(notes == "") & (_detected(fields, values.ranges.stored[columns]) < FEWEST_DETECTED)] = TOO_RARE
-
-        def read(chosen: Ints, width: int = LANES) -> Floats:
-            return fields.block(chosen)
-
-        lowest = np.full(len(columns), -np.inf)
-        control = values.genes.control[columns]
-        return Features(
-            fields.names, notes, lowest, control, read, values.obs.index, values.source, values.obs
-        )
+        return replace(fields, notes=notes)
 
     def of(self, kind: str, graph: Graph) -> pd.DataFrame:
         """p and note by gene. Getis-Ord's products of neighbours, taken of values centred on 0, are Moran's."""
@@ -58,11 +48,7 @@ class DepthTest:
         return products.assign(p=np.maximum(products["p"], self._test("geary", graph)["p"]))
 
     def _test(self, kind: str, graph: Graph) -> pd.DataFrame:
-        """By moments, since residuals are skewed where counts are few."""
-        table = global_measure(kind, self._residuals, graph, Null("moments"), within=self.within)
-        return table[["p"]].assign(
-            note=table["note"].str.replace("^the same within.*", NO_VARIATION, regex=True)
-        )
+        return residual_test(kind, self._residuals, graph, self.study.values.depth)
 
 
 def _proportional(first: Graph, second: Graph) -> bool:
