@@ -1,5 +1,7 @@
 """The global lattice measures' tests on residuals of the negative binomial model."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from napari_tissuestats.graph.samples import Samples
 from napari_tissuestats.stats.edges import edges_of
 from napari_tissuestats.stats.fields import NO_VARIATION, Fields, measure_blocks
 from napari_tissuestats.stats.group_moments import grouped_graph
-from napari_tissuestats.stats.lanes import block_bytes
+from napari_tissuestats.stats.lanes import LANES, block_bytes
 from napari_tissuestats.stats.lattice_sums import InGroups, InSamples
 from napari_tissuestats.stats.significance import pearson_tail
 
@@ -25,11 +27,14 @@ def residual_test(kind: str, fields: Fields, graph: Graph, depth: Floats) -> pd.
     else:
         sums = InGroups(kind, edges, summed, skewed=True, grouped=grouped)
 
-    def measure(columns: Ints) -> Floats:
-        return sums.measure(fields.block(columns))
+    def read(columns: Ints, width: int = LANES) -> Floats:
+        return fields.block(columns)
 
+    measure = partial(sums.measure, read)
     shape = 7, len(fields.names)
-    found = measure_blocks(measure, fields.usable, shape, block_bytes(graph.n_cells), "Allowing for depth")
+    found = measure_blocks(
+        measure, fields.usable, shape, block_bytes(graph.n_cells), "Allowing for depth", sums.width
+    )
     h, _, squares, _, mean, variance, third = found
     if kind == "moran":
         third = np.where(third > 0, third * extra_skew(graph, depth, fields.groups), third)
