@@ -16,7 +16,7 @@ from napari_tissuestats.widgets.launch import open_viewer
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("TISSUESTATS_TEST_DATA") or ROOT.parent / "shared") / "data"
-BULB = DATA / "bulb_st" / "mob.tsv.gz"
+VISIUM = DATA / "visium_geo"
 sys.path.append(str(ROOT / "tests"))
 
 
@@ -62,31 +62,30 @@ def breast() -> None:
 
 
 def genes() -> None:
-    dock = start(BULB)
+    dock = start(VISIUM)
     dock.run(dock.genes)
-    choose(dock, gene="Penk")
+    choose(dock, gene="SLC34A2")
     dock.results.views.setCurrentText("Expression")
     save(dock, "genes")
 
 
 def metabolites() -> None:
-    dock = start(BULB)
+    dock = start(VISIUM)
     dock.run(dock.metabolites)
-    choose(dock, metabolite="GABA")
+    choose(dock, metabolite="Sodium-dependent phosphate transport")
     save(dock, "metabolites")
 
 
 def metabolite_pairs() -> None:
-    dock = start(BULB)
+    dock = start(VISIUM)
     dock.run(dock.metabolites)
     settle(dock)
     dock.results.tables.setCurrentIndex(2)
-    choose(dock, caution="")
     save(dock, "metabolite_pairs")
 
 
 def zones() -> None:
-    dock = start(BULB)
+    dock = start(VISIUM)
     dock.run(dock.zones)
     save(dock, "zones")
 

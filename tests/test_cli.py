@@ -29,7 +29,7 @@ def section(synthetic, tmp_path):
 
 
 def test_bulb_gives_pythons_numbers_and_the_known_findings(command, data, tmp_path):
-    assert command("run", data / "bulb.h5ad").exit_code == 0
+    assert command("run", data / "bulb.h5ad", "--published").exit_code == 0
     folder, cells = tmp_path / "bulb-results", ts.read(data / "bulb.h5ad")
     genes, metabolites = (
         pd.read_csv(folder / f"{name}.csv", index_col=0) for name in ("genes", "metabolites")
@@ -38,8 +38,8 @@ def test_bulb_gives_pythons_numbers_and_the_known_findings(command, data, tmp_pa
     assert (metabolites.loc[["GABA", "Water", "D-Aspartate"], "q"] < 0.05).all()
     graph, database = ts.knn_graph(cells), ts.load_database("harreman", "mouse")
     for found, expected in (
-        (genes, ts.autocorrelation(cells, graph)),
-        (metabolites, ts.metabolite_autocorrelation(cells, graph, database)),
+        (genes, ts.autocorrelation(cells, graph, test="normal")),
+        (metabolites, ts.metabolite_autocorrelation(cells, graph, database, test="normal")),
     ):
         np.testing.assert_allclose(found.loc[expected.index, list("hzpq")], expected[list("hzpq")])
     cells.layers["lognorm"] = ts.lognormalize(cells)
@@ -47,9 +47,9 @@ def test_bulb_gives_pythons_numbers_and_the_known_findings(command, data, tmp_pa
         cells, graph, database, metabolites.index[metabolites["q"] <= 0.05], layer="lognorm"
     )
     expected = (
-        ts.metabolite_colocalization(ts.binarize(scores), graph, database)
+        ts.metabolite_colocalization(ts.binarize(scores), graph, database, test="normal")
         .set_index(["a", "b"])
-        .drop(columns="note")
+        .drop(columns=["note", "shared"])
     )
     found = pd.read_csv(folder / "metabolite_pairs.csv", index_col=[0, 1])
     np.testing.assert_allclose(found.loc[expected.index, expected.columns], expected)

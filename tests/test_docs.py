@@ -16,7 +16,7 @@ from napari_tissuestats.cli import app
 ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path.read_text("utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 DOWNLOADS = {
-    "spots": ["bulb_st/mob.tsv.gz"],
+    "spots": ["visium_geo"],
     "segmented-cells": ["imc_pancreas/E34_imc.tiff", "imc_pancreas/E34_mask.tiff"],
 }
 
@@ -32,7 +32,11 @@ def section(page, heading):
 @pytest.mark.parametrize("page", [name for name, text in PAGES.items() if "```python" in text])
 def test_examples_run(page, request, tmp_path, monkeypatch):
     for name in DOWNLOADS.get(page, ()):
-        shutil.copy(request.getfixturevalue("data") / name, tmp_path)
+        source = request.getfixturevalue("data") / name
+        if source.is_dir():
+            shutil.copytree(source, tmp_path / "GSM6433612")
+        else:
+            shutil.copy(source, tmp_path)
     monkeypatch.chdir(tmp_path)
     for example in re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL):
         exec(example, {})

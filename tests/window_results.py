@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from napari_tissuestats.analysis import cell_types, genes, lattice_tests, metabolites, study, zones
+from napari_tissuestats.analysis import study, zones
+from napari_tissuestats.stats.significance import Null
 
 
 def tables_of(window):
@@ -47,13 +48,8 @@ def assert_same_tables(found, expected, **options):
 
 
 def forbid_computing(monkeypatch):
-    for module, names in {
-        genes: "autocorrelation colocalization",
-        metabolites: "metabolite_autocorrelation pair_crosstalk metabolite_colocalization",
-        zones: "autocorrelation gene_modules module_scores zone_activity",
-        cell_types: "cell_type_crosstalk",
-        lattice_tests: "global_measure by_separation",
-        study: "prepare",
-    }.items():
-        for name in names.split():
-            monkeypatch.setattr(module, name, None)
+    """Every test of significance ends in `Null.finish`."""
+    monkeypatch.setattr(Null, "finish", None)
+    monkeypatch.setattr(study, "prepare", None)
+    for name in ("gene_modules", "module_scores", "zone_activity"):
+        monkeypatch.setattr(zones, name, None)

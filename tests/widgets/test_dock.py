@@ -16,8 +16,7 @@ from napari_tissuestats.layers.colours import colour_scale
 
 def assert_same_table(shown, expected, keys):
     expected = expected.reset_index(drop=expected.index.name is None)
-    if keys == ["a", "b"]:
-        shown = shown.drop(columns=["p_spatial", "q_spatial", "more_than", "caution"])
+    shown = shown[expected.columns]
     pd.testing.assert_frame_equal(*(one.sort_values(keys, ignore_index=True) for one in (shown, expected)))
 
 
@@ -145,10 +144,10 @@ def test_sort_filter_and_export(sample, tmp_path, monkeypatch):
     shown_before = sample.map.name
     place = QPointF(header.sectionViewportPosition(1) + 20, 8).toPoint()
     sample.qtbot.mouseClick(header.viewport(), Qt.MouseButton.LeftButton, pos=place)
-    assert results.model.shown()["h"].is_monotonic_increasing and results.model.shown()["h"].iloc[0] < 0
+    assert results.model.shown()["c"].is_monotonic_increasing and results.model.shown()["c"].iloc[0] < 0
     sample.qtbot.keyClicks(results.filter, "slc2a")
     sample.settle()
-    expected = results.table.frame.query("gene.str.startswith('SLC2A')").sort_values("h")
+    expected = results.table.frame.query("gene.str.startswith('SLC2A')").sort_values("c")
     assert (
         results.model.shown()["gene"].tolist() == expected["gene"].tolist()
         and sample.map.name == shown_before
@@ -322,3 +321,37 @@ def test_scaled_values_get_the_normal_model_and_names_stay_text(window):
     assert model.data(model.index(0, 0)) == "<b>A</b>"
     assert "&lt;b&gt;A" in model.data(model.index(0, 0), Qt.ItemDataRole.ToolTipRole)
     assert window.results.summary.textFormat() == Qt.TextFormat.PlainText
+
+
+def test_each_set_of_transporters_is_one_row_with_one_answer(window, data):
+    window.open(data / "bulb.h5ad")
+    window.run(window.dock.metabolites)
+    results, table = window.results, window.table("metabolites")
+    shown = results.model.shown()
+    assert window.headings == ["Metabolite", "Same genes", "Effect c", "q (FDR)", "Verdict"]
+    assert shown["genes"].is_unique and not shown["drug"].any()
+    assert set(shown["genes"]) == set(table["genes"][~table["drug"]])
+    assert window.choose(metabolite="Citrate")["also"] == "and 3 more"
+    assert results.reading.text().startswith("Driven by Slc13a3 (100%). Database's evidence: ")
+    window.click(results.all_columns)
+    assert {"z-score", "p", "Driven by", "HMDB", "Evidence"} <= set(window.headings)
+
+    for name in table["metabolite"][~table["metabolite"].isin(shown["metabolite"])]:
+        results.filter.setText(name)
+        found = results.model.shown()
+        assert found["genes"].is_unique
+        assert found["metabolite"].str.contains(name, case=False, regex=False).any()
+    results.filter.clear()
+    window.dock.metabolites.drugs.value = True
+    window.run(window.dock.metabolites)
+    assert set(results.model.shown()["genes"]) == set(table["genes"])
+
+
+def test_allowing_for_a_column_gives_the_functions_numbers(window, data):
+    cells = ts.read(data / "prefrontal.h5ad")
+    window.open(data / "prefrontal.h5ad")
+    window.dock.cells.within.value = "cell_type"
+    window.run(window.dock.genes)
+    expected = ts.autocorrelation(cells, ts.knn_graph(cells), within="cell_type")
+    assert_same_table(window.table("genes"), expected, "gene")
+    assert "allowing for cell_type" in window.results.summary.text()

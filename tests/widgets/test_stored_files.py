@@ -60,6 +60,7 @@ def test_a_saved_analysis_opens_whole(window, tmp_path, monkeypatch, name, versi
     with_rows = {key for key, table in expected[None].items() if len(table) and "_by_sample" not in key}
     assert {key[1] for key in maps_of(window) if key[0] is None} == with_rows - {"local_statistics"}
     assert window.dock.display.shown is not None
+    assert ("saved with earlier defaults" in window.dock.notes.text()) == (version < 3)
     inside = [found[2] for found in regions_of(window).values()]
     assert inside == (plain.obsm["tissuestats_regions"].T.tolist() if regions else [])
     for record, run in zip(stored.get("runs", {}).values(), ts.open_analysis(path).runs, strict=False):

@@ -83,6 +83,8 @@ def test_a_pathways_row_opens_its_gene_pairs_and_groups_have_maps(window, data):
     )
     window.click(window.results.only)
     assert window.results.model.shown()["metabolite"].nunique() > 50
+    window.dock.cells.published.value = True
+    window.run(tab)
     window.show_table("Groups")
     members = window.click_row(0)["members"].split("; ")
     active = ts.binarize(ts.metabolite_scores(cells, graph, database, members, layer="lognorm"))

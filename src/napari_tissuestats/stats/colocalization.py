@@ -46,11 +46,11 @@ def colocalization(
     a, b = all_pairs(len(columns), "genes")
     fields = gene_fields(values, columns, graph, model, depth, within)
     control = values.genes.control[columns]
-    table = with_names(gene_pairs(fields, a, b, edges_of(graph), null), fields, a, b)
+    table = with_names(pairs_table(fields, a, b, edges_of(graph), null), fields, a, b)
     return null.finish(table, fields.about, ~(control[a] | control[b]))
 
 
-def gene_pairs(fields: Fields, a: Ints, b: Ints, edges: Edges, null: Null) -> pd.DataFrame:
+def pairs_table(fields: Fields, a: Ints, b: Ints, edges: Edges, null: Null) -> pd.DataFrame:
     """`colocalize`, with no small p from a curve, or within groups, where z is not above 0."""
     table = colocalize(fields, a, b, edges, null)
     if null.needs_moments:

@@ -14,7 +14,7 @@ from napari_tissuestats.base.parallel import map_in_order
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.stats.autocorrelation import autocorrelate, shuffled_edge_sums
-from napari_tissuestats.stats.colocalization import gene_pairs, located, with_names
+from napari_tissuestats.stats.colocalization import located, pairs_table, with_names
 from napari_tissuestats.stats.edges import Edges, edges_of, lag, weighted_squares
 from napari_tissuestats.stats.fields import NO_VARIATION, Fields, in_blocks, measure_blocks
 from napari_tissuestats.stats.group_moments import GroupedGraph, grouped_graph, product_sums
@@ -73,7 +73,7 @@ def pair_crosstalk(
     a, b = _distinct([route.unordered for route in interactions.routes.values()])
     same, other = np.flatnonzero(a == b), np.flatnonzero(a != b)
     parts = [
-        gene_pairs(fields, a[other], b[other], edges_of(graph), null).set_axis(other),
+        pairs_table(fields, a[other], b[other], edges_of(graph), null).set_axis(other),
         autocorrelate(fields, edges_of(graph), null, a[same]).set_axis(same),
     ]
     table = pd.concat([part for part in parts if len(part)] or parts[:1]).sort_index().reset_index(drop=True)

@@ -12,11 +12,10 @@ from napari_tissuestats.base.notices import notify
 from napari_tissuestats.base.progress import report_again
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.samples import Samples, groups_within
-from napari_tissuestats.stats.colocalization import all_pairs, with_names
+from napari_tissuestats.stats.colocalization import all_pairs, pairs_table, with_names
 from napari_tissuestats.stats.edges import edges_of
 from napari_tissuestats.stats.fields import Fields, checked_depth, require_graph
 from napari_tissuestats.stats.models import Standardizer
-from napari_tissuestats.stats.pairs import colocalize
 from napari_tissuestats.stats.significance import Null
 from napari_tissuestats.stats.values import dense_reader
 
@@ -99,7 +98,7 @@ def colocalize_indicators(
     fields: Fields, graph: Graph, transporters: list[frozenset[str]], null: Null
 ) -> pd.DataFrame:
     a, b = all_pairs(len(fields.names), "metabolites")
-    table = with_names(colocalize(fields, a, b, edges_of(graph), null), fields, a, b)
+    table = with_names(pairs_table(fields, a, b, edges_of(graph), null), fields, a, b)
     table.insert(table.shape[1] - 1, "shared", _overlaps(transporters)[a, b])
     return null.finish(table, fields.about)
 

@@ -242,5 +242,7 @@ class CellsPanel(QWidget):
 
 def _has_groups(column: pd.Series) -> bool:
     """Whole numbers with many values are counts or positions, and no groups."""
+    if column.name in ("array_row", "array_col"):
+        return False
     count = column.nunique()
     return count > 1 and (column.dtype.kind not in "iu" or count <= _MOST_NUMBERED_GROUPS)
