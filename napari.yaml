@@ -6,7 +6,7 @@ contributions:
   commands:
     - id: napari-tissuestats.read
       title: Open a tissue section
-      python_name: napari_tissuestats.layers.offer:get_reader
+      python_name: napari_tissuestats.layers.first_look:get_reader
     - id: napari-tissuestats.sample
       title: Make the synthetic tissue
       python_name: napari_tissuestats.layers.reader:make_sample

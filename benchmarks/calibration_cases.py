@@ -11,7 +11,7 @@ import pandas as pd
 from harness import DATA, ROOT
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.cautions import FEWEST_INDEPENDENT, is_uneven
+from napari_tissuestats.analysis.results.cautions import FEWEST_INDEPENDENT, is_uneven
 
 sys.path.append(str(ROOT / "tests"))
 import nulls

@@ -9,14 +9,14 @@ import numpy as np
 from harness import DATA, warm
 
 import napari_tissuestats as ts
-from napari_tissuestats.stats.conditional import conditional_tails
-from napari_tissuestats.stats.edges import edge_sum, edges_of, unshuffled
-from napari_tissuestats.stats.fields import gene_fields
-from napari_tissuestats.stats.lanes import LANES, add_product, empty_block, fill, load, store
-from napari_tissuestats.stats.pair_sums import add_products
-from napari_tissuestats.stats.screened_shuffles import screened_edge_sums
-from napari_tissuestats.stats.significance import Null
-from napari_tissuestats.stats.values import Values
+from napari_tissuestats.stats.genes.pair_sums import add_products
+from napari_tissuestats.stats.kernels.edge_sums import edge_sum, edges_of, unshuffled
+from napari_tissuestats.stats.kernels.gene_blocks import LANES, add_product, empty_block, fill, load, store
+from napari_tissuestats.stats.matrix.fields import gene_fields
+from napari_tissuestats.stats.matrix.values import Values
+from napari_tissuestats.stats.nulls.conditional_shuffles import conditional_tails
+from napari_tissuestats.stats.nulls.screened_shuffles import screened_edge_sums
+from napari_tissuestats.stats.nulls.significance import Null
 
 
 @numba.njit

@@ -20,13 +20,13 @@ from harness import in_process, main
 
 import napari_tissuestats as ts
 from napari_tissuestats.analysis.pipeline import run_analysis, write_folder
-from napari_tissuestats.analysis.settings import GeneSettings, MetaboliteSettings, StudySettings
-from napari_tissuestats.analysis.study import prepare
-from napari_tissuestats.analysis.tissue import Tissue
-from napari_tissuestats.stats.edges import edges_of
-from napari_tissuestats.stats.normalize import LogNormalized
+from napari_tissuestats.analysis.study.settings import GeneSettings, MetaboliteSettings, StudySettings
+from napari_tissuestats.analysis.study.study import prepare
+from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.stats.kernels.edge_sums import edges_of
+from napari_tissuestats.stats.matrix.normalize import LogNormalized
+from napari_tissuestats.stats.matrix.values import Values
 from napari_tissuestats.stats.regions import RegionMeans
-from napari_tissuestats.stats.values import Values
 
 SIZES = (100_000, 1_000_000)
 _ON_DISK = ("backed_h5ad", "backed_zarr")

@@ -57,7 +57,8 @@ def assert_same_tables(found, expected, count):
 
 def test_gene_blocks_of_one_input_give_the_local_tables_and_words(client):
     def watch_blocks():
-        from napari_tissuestats.analysis import cluster_tasks, genes
+        from napari_tissuestats.analysis.cohort import cluster_tasks
+        from napari_tissuestats.analysis.genes import tables as genes
         from napari_tissuestats.base.parallel import thread_count
 
         seen = cluster_tasks.seen = []
@@ -74,7 +75,7 @@ def test_gene_blocks_of_one_input_give_the_local_tables_and_words(client):
     assert_same_tables("there", "here", 6)
     assert {path.name for path in Path("there").iterdir()} == {path.name for path in Path("here").iterdir()}
     assert "caution" in pd.read_csv("there/genes.csv")
-    seen = client.run(lambda: sys.modules["napari_tissuestats.analysis.cluster_tasks"].seen).values()
+    seen = client.run(lambda: sys.modules["napari_tissuestats.analysis.cohort.cluster_tasks"].seen).values()
     # Two blocks a worker on one thread each, and the genes are not shuffled again when they are joined.
     assert [one for own in seen for one in own if one is not None] == [1, 1] * len(seen)
 
@@ -90,7 +91,7 @@ def test_a_worker_killed_mid_run_changes_nothing_and_one_thread_finishes(client)
         """So that the kill finds it within a task, however fast the machine."""
         import threading
 
-        from napari_tissuestats.analysis import cluster_tasks
+        from napari_tissuestats.analysis.cohort import cluster_tasks
 
         cluster_tasks._load = lambda _: (stalled.touch(), threading.Event().wait())
 

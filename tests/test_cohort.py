@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.folder_names import folder_names
+from napari_tissuestats.analysis.cohort.folder_names import folder_names
 from napari_tissuestats.cli import app, run
 from napari_tissuestats.io.origin import Origin
 

@@ -10,7 +10,7 @@ import pytest
 import typer.main
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.settings_file import SECTIONS
+from napari_tissuestats.analysis.stored.settings_file import SECTIONS
 from napari_tissuestats.cli import app
 
 ROOT = Path(__file__).parents[1]

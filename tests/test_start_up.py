@@ -8,13 +8,13 @@ import pytest
 
 import napari_tissuestats as ts
 from napari_tissuestats.io.read import can_read
-from napari_tissuestats.layers.offer import may_be_ours
+from napari_tissuestats.layers.first_look import may_be_ours
 
 HEAVY = {"numba", "pandas", "anndata", "scipy", "dask", "distributed", "numpy", "napari", "h5py"}
 FIRST_CALL = """
 from napari_tissuestats.base.console import reporting
 from napari_tissuestats.base.parallel import map_in_order
-from napari_tissuestats.stats import shuffles
+from napari_tissuestats.stats.kernels import shuffles
 with reporting():
     print(shuffles.__file__, *map_in_order(lambda seed: shuffles.start_stream(seed, 0), [1]))
 """
@@ -70,13 +70,13 @@ def test_an_install_where_nothing_can_be_written_still_works(tmp_path):
     # Files stand where the folders would go, which stops root too, as permissions do not.
     copy = tmp_path / "napari_tissuestats"
     shutil.copytree(Path(ts.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    for path in (tmp_path / "home", copy / "stats" / "__pycache__"):
+    for path in (tmp_path / "home", copy / "stats" / "kernels" / "__pycache__"):
         path.touch()
     home = tmp_path / "home"
     done = python(FIRST_CALL, PYTHONPATH=tmp_path, HOME=home, XDG_CACHE_HOME=home, NUMBA_CACHE_DIR=None)
-    from napari_tissuestats.stats.shuffles import start_stream
+    from napari_tissuestats.stats.kernels.shuffles import start_stream
 
-    assert done.stdout.split() == [str(copy / "stats" / "shuffles.py"), str(start_stream(1, 0))]
+    assert done.stdout.split() == [str(copy / "stats" / "kernels" / "shuffles.py"), str(start_stream(1, 0))]
     assert sys.platform == "win32" or "Set NUMBA_CACHE_DIR" in done.stderr
 
 

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from napari_tissuestats.analysis import study, zones
-from napari_tissuestats.stats.significance import Null
+from napari_tissuestats.analysis.study import study
+from napari_tissuestats.analysis.zones import tables as zones
+from napari_tissuestats.stats.nulls.significance import Null
 
 
 def tables_of(window):

@@ -13,10 +13,10 @@ from scipy import optimize, sparse, stats
 
 import napari_tissuestats as ts
 from napari_tissuestats.analysis.runs import run_analysis
-from napari_tissuestats.analysis.settings import HotSpotSettings, StudySettings
-from napari_tissuestats.analysis.study import prepare
-from napari_tissuestats.analysis.tissue import Tissue
-from napari_tissuestats.stats.local_residuals import geary_p, lag_p, losh_p, quantile_residuals
+from napari_tissuestats.analysis.study.settings import HotSpotSettings, StudySettings
+from napari_tissuestats.analysis.study.study import prepare
+from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.stats.lattice.local_residuals import geary_p, lag_p, losh_p, quantile_residuals
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_tissuestats.Notice")
 GLOBAL = ("moran", "geary", "getis_ord")

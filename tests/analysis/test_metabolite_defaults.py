@@ -11,8 +11,8 @@ from scipy import sparse, stats
 
 import napari_tissuestats as ts
 from napari_tissuestats.graph.samples import Samples
-from napari_tissuestats.stats.adjusted_indicators import adjusted_fields
-from napari_tissuestats.stats.evidence_groups import groups_from_evidence
+from napari_tissuestats.stats.metabolites.adjusted_indicators import adjusted_fields
+from napari_tissuestats.stats.metabolites.evidence_groups import groups_from_evidence
 
 
 @pytest.fixture(scope="module")

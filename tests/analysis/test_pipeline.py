@@ -9,9 +9,9 @@ from formulas import tissue
 from scipy.spatial.distance import pdist, squareform
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.columns import COLUMNS
 from napari_tissuestats.analysis.pipeline import run_analysis, write_folder
-from napari_tissuestats.analysis.settings import (
+from napari_tissuestats.analysis.results.columns import COLUMNS
+from napari_tissuestats.analysis.study.settings import (
     CellTypeSettings,
     DatabaseSettings,
     GeneSettings,
@@ -21,9 +21,9 @@ from napari_tissuestats.analysis.settings import (
     StudySettings,
     ZoneSettings,
 )
-from napari_tissuestats.analysis.study import prepare
-from napari_tissuestats.analysis.tissue import Tissue
-from napari_tissuestats.io.scenery import state_scale
+from napari_tissuestats.analysis.study.study import prepare
+from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.io.image_metadata import state_scale
 
 
 def study_of(cells, **settings):

@@ -162,11 +162,11 @@ def saved_databases(path):
 @pytest.mark.parametrize("current_names", [True, False])
 def test_a_saved_analysis_keeps_annotations_and_matching(tmp_path, monkeypatch, current_names):
     own = replace(database(tmp_path, OWN), current_names=current_names)
-    monkeypatch.setattr("napari_tissuestats.analysis.study.load_database", lambda *_, **__: own)
+    monkeypatch.setattr("napari_tissuestats.analysis.study.study.load_database", lambda *_, **__: own)
     ts.simulate(400, 120).write_h5ad(tmp_path / "in.h5ad")
     command = ["run", str(tmp_path / "in.h5ad"), "-o", str(tmp_path / "out"), "--database", "core"]
     assert CliRunner().invoke(app, command).exit_code == 0
-    monkeypatch.setattr("napari_tissuestats.analysis.study.load_database", None)
+    monkeypatch.setattr("napari_tissuestats.analysis.study.study.load_database", None)
     restored = saved_databases(tmp_path / "out")[0]
     assert restored.current_names is current_names
     pd.testing.assert_frame_equal(restored.metabolites, own.metabolites)

@@ -6,12 +6,12 @@ from scipy import sparse
 
 import napari_tissuestats as ts
 from napari_tissuestats.analysis.pipeline import run_analysis, write_folder
-from napari_tissuestats.analysis.settings import MetaboliteSettings, StudySettings
-from napari_tissuestats.analysis.study import prepare
-from napari_tissuestats.analysis.tissue import Tissue
-from napari_tissuestats.io import large_arrays
-from napari_tissuestats.io.results_file import write_results
-from napari_tissuestats.stats import values
+from napari_tissuestats.analysis.study.settings import MetaboliteSettings, StudySettings
+from napari_tissuestats.analysis.study.study import prepare
+from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.io.stores import large_arrays
+from napari_tissuestats.io.stores.results_file import write_results
+from napari_tissuestats.stats.matrix import values
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*zarr")
 

@@ -1,7 +1,7 @@
 import pytest
 import shapely
 
-from napari_tissuestats.io.geoparquet import read_geoparquet
+from napari_tissuestats.io.tables.geoparquet import read_geoparquet
 
 RING = shapely.box(0, 0, 9, 7) - shapely.box(1, 2, 3, 4)
 

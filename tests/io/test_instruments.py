@@ -13,11 +13,11 @@ from PIL import Image
 from scipy import ndimage
 
 import napari_tissuestats as ts
-from napari_tissuestats.io import images
-from napari_tissuestats.io.scenery import microns_per_unit, tissue_images
-from napari_tissuestats.layers import rasters
+from napari_tissuestats.io.image_metadata import microns_per_unit, tissue_images
+from napari_tissuestats.io.images import pyramids as images
+from napari_tissuestats.layers.drawing import mosaics as rasters
 from napari_tissuestats.layers.reader import get_reader
-from napari_tissuestats.layers.scene import layers_of
+from napari_tissuestats.layers.sources.section_layers import layers_of
 
 
 def made(cells):

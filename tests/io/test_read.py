@@ -9,7 +9,7 @@ from formulas import tissue
 from scipy.io import mmwrite
 
 import napari_tissuestats as ts
-from napari_tissuestats.io.scenery import tissue_images
+from napari_tissuestats.io.image_metadata import tissue_images
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import pytest
 
 import napari_tissuestats as ts
-from napari_tissuestats.io.scenery import tissue_images
+from napari_tissuestats.io.image_metadata import tissue_images
 
 
 @pytest.mark.parametrize("shape", [(10, 8), (300, 13), (300, 40), (500, 1000)])

@@ -3,11 +3,11 @@ from formulas import tissue
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from napari_tissuestats.analysis.pictures import value_map
-from napari_tissuestats.layers.choose import source_of
-from napari_tissuestats.layers.display import MapDisplay
-from napari_tissuestats.layers.dots import Dots
-from napari_tissuestats.layers.scene import layers_of
+from napari_tissuestats.analysis.results.pictures import value_map
+from napari_tissuestats.layers.drawing.point_pyramids import Dots
+from napari_tissuestats.layers.maps.display import MapDisplay
+from napari_tissuestats.layers.sources.choice import source_of
+from napari_tissuestats.layers.sources.section_layers import layers_of
 
 
 def test_a_lone_cell_shows_at_its_place_on_every_level():

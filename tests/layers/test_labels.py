@@ -9,14 +9,14 @@ from napari.utils.color import ColorValue
 from scipy.spatial.distance import pdist
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.pictures import UNTESTED, value_map
-from napari_tissuestats.analysis.settings import GraphSettings, StudySettings
-from napari_tissuestats.analysis.study import prepare
-from napari_tissuestats.layers import readout
-from napari_tissuestats.layers.channels import belongs_to, channels_of
-from napari_tissuestats.layers.display import MapDisplay
-from napari_tissuestats.layers.edges import graph_layers
-from napari_tissuestats.layers.labels import LabelsSource
+from napari_tissuestats.analysis.results.pictures import UNTESTED, value_map
+from napari_tissuestats.analysis.study.settings import GraphSettings, StudySettings
+from napari_tissuestats.analysis.study.study import prepare
+from napari_tissuestats.layers.maps import hover_text as readout
+from napari_tissuestats.layers.maps.display import MapDisplay
+from napari_tissuestats.layers.maps.graph_edges import graph_layers
+from napari_tissuestats.layers.sources.channels import belongs_to, channels_of
+from napari_tissuestats.layers.sources.labels import LabelsSource
 
 # Not square, with gaps in its ids, and a column of background before the last cell.
 MASK = np.kron(np.array([[40, 7, 0, 12], [3, 900, 0, 12]]), np.ones((4, 2), int))

@@ -8,14 +8,14 @@ from napari.utils.color import ColorValue
 from scipy.spatial.distance import pdist
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.pictures import UNTESTED, value_map
-from napari_tissuestats.analysis.settings import StudySettings
-from napari_tissuestats.analysis.study import prepare
-from napari_tissuestats.layers.display import MapDisplay
-from napari_tissuestats.layers.points import PointsSource
+from napari_tissuestats.analysis.results.pictures import UNTESTED, value_map
+from napari_tissuestats.analysis.study.settings import StudySettings
+from napari_tissuestats.analysis.study.study import prepare
+from napari_tissuestats.layers.maps.display import MapDisplay
 from napari_tissuestats.layers.reader import get_reader
-from napari_tissuestats.layers.scene import layers_of
-from napari_tissuestats.layers.sketches import PaintSketch
+from napari_tissuestats.layers.regions.drawn_regions import PaintSketch
+from napari_tissuestats.layers.sources.points import PointsSource
+from napari_tissuestats.layers.sources.section_layers import layers_of
 
 PLACEMENTS = [
     {"scale": (2, 2), "rotate": 30, "translate": (5, -7)},

@@ -1,7 +1,7 @@
 from napari.components import ViewerModel
 from napari.layers import Points
 
-from napari_tissuestats.layers.stack import Stack
+from napari_tissuestats.layers.maps.layer_list import Stack
 
 
 def test_a_layer_of_ours_may_go_while_napari_deletes_a_selection_that_holds_it():

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_tissuestats as ts
-from napari_tissuestats.stats import modules as modules_module
+from napari_tissuestats.stats.genes import modules as modules_module
 
 
 def pairs_of(names, z, shared=lambda a, b: 0):

@@ -11,9 +11,11 @@ from scipy import sparse, stats
 
 import napari_tissuestats as ts
 from napari_tissuestats.graph.samples import Samples
-from napari_tissuestats.stats import pair_sums, shuffles, values
-from napari_tissuestats.stats import pairs as pairs_module
-from napari_tissuestats.stats.significance import pearson_tail
+from napari_tissuestats.stats.genes import pair_sums
+from napari_tissuestats.stats.genes import pair_tests as pairs_module
+from napari_tissuestats.stats.kernels import shuffles
+from napari_tissuestats.stats.matrix import values
+from napari_tissuestats.stats.nulls.significance import pearson_tail
 
 LISTS = {
     "all pairs": ("metabolite,transporter\nm,A\nm,B\nm,C\n", ["AA", "BB", "CC", "AB", "AC", "BC"]),

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import napari_tissuestats as ts
+from napari_tissuestats.stats.matrix.values import Values
 from napari_tissuestats.stats.regions import RegionMeans
-from napari_tissuestats.stats.values import Values
 
 COLUMNS = ["mean_inside", "mean_outside", "effect"]
 

@@ -3,10 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_tissuestats as ts
-from napari_tissuestats.stats import edges as edges_module
-from napari_tissuestats.stats.screened_shuffles import screened_edge_sums
-from napari_tissuestats.stats.shuffles import shuffle
-from napari_tissuestats.stats.values import dense_reader
+from napari_tissuestats.stats.kernels import edge_sums as edges_module
+from napari_tissuestats.stats.kernels.shuffles import shuffle
+from napari_tissuestats.stats.matrix.values import dense_reader
+from napari_tissuestats.stats.nulls.screened_shuffles import screened_edge_sums
 
 
 @given(st.integers(0, 1000), st.integers(1, 70), st.sampled_from([1e-60, 1, 1e60]), st.booleans())

@@ -6,8 +6,8 @@ import pytest
 from formulas import tissue
 
 import napari_tissuestats as ts
-from napari_tissuestats.stats.shuffles import shuffle
-from napari_tissuestats.stats.tally import ENOUGH
+from napari_tissuestats.stats.kernels.shuffles import shuffle
+from napari_tissuestats.stats.nulls.shuffle_counts import ENOUGH
 
 MOST = 1500
 

@@ -11,8 +11,8 @@ from scipy.spatial.distance import cdist
 import napari_tissuestats as ts
 from napari_tissuestats.graph.positions import typical_spacing
 from napari_tissuestats.graph.samples import Samples
-from napari_tissuestats.stats.lanes import LANES
-from napari_tissuestats.stats.separations import Separations
+from napari_tissuestats.stats.kernels.gene_blocks import LANES
+from napari_tissuestats.stats.kernels.separations import Separations
 
 
 @pytest.fixture(scope="module")

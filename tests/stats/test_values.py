@@ -11,7 +11,7 @@ from formulas import cells_of, dense, tissue
 from scipy import sparse
 
 import napari_tissuestats as ts
-from napari_tissuestats.stats import values as values_module
+from napari_tissuestats.stats.matrix import values as values_module
 
 NUMBERS = ["h", "c", "z", "p", "q"]
 CELLS = tissue()

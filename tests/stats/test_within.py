@@ -15,8 +15,8 @@ from scipy import sparse, stats
 import napari_tissuestats as ts
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.notices import Notice, collect_notices
-from napari_tissuestats.stats.fields import gene_fields
-from napari_tissuestats.stats.values import Values
+from napari_tissuestats.stats.matrix.fields import gene_fields
+from napari_tissuestats.stats.matrix.values import Values
 
 LATTICE = {"moran": ts.moran, "geary": ts.geary, "getis_ord": ts.getis_ord}
 DIRECTED = ts.Database(

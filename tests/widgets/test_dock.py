@@ -10,8 +10,8 @@ from qtpy.QtCore import QPointF, Qt
 from qtpy.QtWidgets import QFileDialog
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis import genes as genes_module
-from napari_tissuestats.layers.colours import colour_scale
+from napari_tissuestats.analysis.genes import tables as genes_module
+from napari_tissuestats.layers.drawing.colours import colour_scale
 
 
 def assert_same_table(shown, expected, keys):

@@ -9,7 +9,7 @@ from napari.utils.notifications import Notification, notification_manager
 from qtpy.QtWidgets import QFileDialog
 
 import napari_tissuestats as ts
-from napari_tissuestats.widgets.files import QuestionDialog
+from napari_tissuestats.widgets.opening import QuestionDialog
 
 
 def open_ours(window, path):

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from window_results import assert_same_tables, forbid_computing, maps_of, regions_of, tables_of
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis import study
+from napari_tissuestats.analysis.study import study
 from napari_tissuestats.cli import app
 
 NASTY = ["a/b \"c\" 'd' \\n", "<img src=x onerror=alert(1)>", "$x^2$ {0} µ\n#"]

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QInputDialog
 
 import napari_tissuestats as ts
 from napari_tissuestats.analysis import runs
-from napari_tissuestats.layers import readout
+from napari_tissuestats.layers.maps import hover_text as readout
 
 
 @pytest.fixture

@@ -9,9 +9,9 @@ from qtpy.QtCore import QPointF, Qt
 from qtpy.QtWidgets import QFileDialog, QPushButton
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis import genes as genes_module
-from napari_tissuestats.analysis.pictures import GREEN
-from napari_tissuestats.widgets.files_dialog import SectionsDialog
+from napari_tissuestats.analysis.genes import tables as genes_module
+from napari_tissuestats.analysis.results.pictures import GREEN
+from napari_tissuestats.widgets.common.file_dialogs import SectionsDialog
 
 
 def open_detail(window):

@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from napari_tissuestats.analysis.comparison import compare, metabolite_means
-from napari_tissuestats.analysis.regions import Region
-from napari_tissuestats.analysis.reopening import EARLIER_DEFAULTS, SavedAnalysis
+from napari_tissuestats.analysis.region.comparison import compare, metabolite_means
 from napari_tissuestats.analysis.runs import Run, Settings, run_analysis, run_in_region, with_samples_apart
-from napari_tissuestats.analysis.saving import require_no_input_replaced, write_folder
-from napari_tissuestats.analysis.settings import RegionSettings, StudySettings
-from napari_tissuestats.analysis.settings_file import from_sections, read_settings
-from napari_tissuestats.analysis.study import Study, prepare
-from napari_tissuestats.analysis.tissue import Tissue
+from napari_tissuestats.analysis.stored.reopening import EARLIER_DEFAULTS, SavedAnalysis
+from napari_tissuestats.analysis.stored.saving import require_no_input_replaced, write_folder
+from napari_tissuestats.analysis.stored.settings_file import from_sections, read_settings
+from napari_tissuestats.analysis.study.regions import Region
+from napari_tissuestats.analysis.study.settings import RegionSettings, StudySettings
+from napari_tissuestats.analysis.study.study import Study, prepare
+from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.io.read import read
-from napari_tissuestats.io.results_file import RESULTS_FILE
+from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 from napari_tissuestats.stats.regions import chosen_cells
 
 # With names of other modules, since programs import them from here.

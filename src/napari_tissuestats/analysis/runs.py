@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_tissuestats.analysis.by_sample import split_by_sample
-from napari_tissuestats.analysis.cell_types import analyse_cell_types
-from napari_tissuestats.analysis.genes import analyse_genes
-from napari_tissuestats.analysis.hot_spots import analyse_hot_spots
-from napari_tissuestats.analysis.metabolites import analyse_metabolites
-from napari_tissuestats.analysis.pictures import Picture
-from napari_tissuestats.analysis.regions import Region
-from napari_tissuestats.analysis.results import Result, View
-from napari_tissuestats.analysis.settings import (
+from napari_tissuestats.analysis.cell_types.tables import analyse_cell_types
+from napari_tissuestats.analysis.genes.tables import analyse_genes
+from napari_tissuestats.analysis.hot_spots.tables import analyse_hot_spots
+from napari_tissuestats.analysis.metabolites.tables import analyse_metabolites
+from napari_tissuestats.analysis.results.by_sample import split_by_sample
+from napari_tissuestats.analysis.results.pictures import Picture
+from napari_tissuestats.analysis.results.tables import Result, View
+from napari_tissuestats.analysis.study.regions import Region
+from napari_tissuestats.analysis.study.settings import (
     CellTypeSettings,
     GeneSettings,
     HotSpotSettings,
     MetaboliteSettings,
     ZoneSettings,
 )
-from napari_tissuestats.analysis.study import Study
-from napari_tissuestats.analysis.zones import analyse_zones
+from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.analysis.zones.tables import analyse_zones
 from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import collect_notices, notify

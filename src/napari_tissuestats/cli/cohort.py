@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from napari_tissuestats.analysis.cohort import analyse_cohort
-from napari_tissuestats.analysis.cohort_tables import OVERVIEW
-from napari_tissuestats.analysis.section import Job, Outcome
+from napari_tissuestats.analysis.cohort.run import analyse_cohort
+from napari_tissuestats.analysis.cohort.section import Job, Outcome
+from napari_tissuestats.analysis.cohort.tables import OVERVIEW
 from napari_tissuestats.base.console import say
 from napari_tissuestats.base.errors import counted, listed
 from napari_tissuestats.cli.section import write_report_of

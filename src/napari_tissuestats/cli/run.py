@@ -204,12 +204,12 @@ def run(
 
     With several inputs, finished sections are skipped, and the exit status is 1 if some fail, or 2 if all do.
     """
-    from napari_tissuestats.analysis import settings as s
-    from napari_tissuestats.analysis.section import Job
+    from napari_tissuestats.analysis.cohort.section import Job
+    from napari_tissuestats.analysis.study import settings as s
     from napari_tissuestats.base.parallel import use_threads
     from napari_tissuestats.cli.cohort import DEFAULT_FOLDER, analyse_sections
     from napari_tissuestats.cli.section import analyse_section, folder_beside
-    from napari_tissuestats.io.results_file import RESULTS_FILE
+    from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 
     status = 0
     with reporting(), use_threads(threads):
@@ -282,7 +282,7 @@ def run(
 
 
 def _from_file(path: Path, context: Any) -> tuple[Any, list["Settings"]]:
-    from napari_tissuestats.analysis.settings_file import read_settings, study_and_analyses
+    from napari_tissuestats.analysis.stored.settings_file import read_settings, study_and_analyses
 
     for own in context.command.params if context else ():
         if (
@@ -297,7 +297,7 @@ def _from_file(path: Path, context: Any) -> tuple[Any, list["Settings"]]:
 
 
 def _set_or_names(text: str, sets: tuple[str, ...]) -> str | tuple[str, ...]:
-    from napari_tissuestats.base.tables import read_gene_list, split_names
+    from napari_tissuestats.base.files.tables import read_gene_list, split_names
 
     if text in sets:
         return text

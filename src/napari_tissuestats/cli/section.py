@@ -8,9 +8,9 @@ import threading
 from functools import cache
 from pathlib import Path
 
-from napari_tissuestats.analysis.cluster import run_one_on_cluster
+from napari_tissuestats.analysis.cohort.cluster import run_one_on_cluster
+from napari_tissuestats.analysis.cohort.section import Job, Section
 from napari_tissuestats.analysis.runs import Run
-from napari_tissuestats.analysis.section import Job, Section
 from napari_tissuestats.base.compiling import compiling
 from napari_tissuestats.base.console import say
 from napari_tissuestats.base.notices import notify
@@ -54,9 +54,9 @@ def _write_report(folder: Path, name: str, runs: list[Run]) -> Path:
     from napari.layers import Layer
 
     from napari_tissuestats.export.report import REPORT_FILE, write_report
-    from napari_tissuestats.layers.choose import source_of
-    from napari_tissuestats.layers.scene import layers_of
-    from napari_tissuestats.layers.stage import stage_maker
+    from napari_tissuestats.layers.maps.figure_background import stage_maker
+    from napari_tissuestats.layers.sources.choice import source_of
+    from napari_tissuestats.layers.sources.section_layers import layers_of
 
     study = runs[0].study
     layers = [Layer.create(*layer) for layer in layers_of(study.tissue.cells, name)]

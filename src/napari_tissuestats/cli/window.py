@@ -43,8 +43,8 @@ def view(
 
 def demo(path: OptionalInput = None) -> None:
     """Show results for a synthetic tissue, or for INPUT. With no display, write them to a folder."""
-    from napari_tissuestats.analysis.section import Job
-    from napari_tissuestats.analysis.settings import GeneSettings, MetaboliteSettings, StudySettings
+    from napari_tissuestats.analysis.cohort.section import Job
+    from napari_tissuestats.analysis.study.settings import GeneSettings, MetaboliteSettings, StudySettings
     from napari_tissuestats.cli.section import analyse_section, folder_beside
 
     with reporting():

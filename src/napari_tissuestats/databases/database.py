@@ -12,7 +12,7 @@ from napari_tissuestats.base.genes import GeneNames
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.databases.annotations import annotated
 from napari_tissuestats.databases.renamed_genes import symbols_of
-from napari_tissuestats.stats.interactions import Interactions, Route, Unit
+from napari_tissuestats.stats.metabolites.interactions import Interactions, Route, Unit
 
 _FEW_GENES = 5
 

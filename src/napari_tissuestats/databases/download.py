@@ -14,11 +14,11 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
-from napari_tissuestats.base.atomic import replacing
 from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.base.files.atomic_write import replacing
+from napari_tissuestats.base.files.text import reading
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.base.progress import report
-from napari_tissuestats.base.text import reading
 
 REQUIREMENT = "harreman==0.1.4"
 WHEEL_NAME = "harreman-0.1.4-py3-none-any.whl"

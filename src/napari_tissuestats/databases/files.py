@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from napari_tissuestats.base.errors import InputError, listed
+from napari_tissuestats.base.files.tables import heading, read_table, report_dates
 from napari_tissuestats.base.notices import notify
-from napari_tissuestats.base.tables import heading, read_table, report_dates
 from napari_tissuestats.databases.annotations import hmdb_id
 
 _TRANSPORTERS = {

@@ -7,7 +7,7 @@ from zipfile import ZipFile
 
 import pandas as pd
 
-from napari_tissuestats.base.tables import tidy
+from napari_tissuestats.base.files.tables import tidy
 from napari_tissuestats.databases.annotations import hmdb_id
 from napari_tissuestats.databases.evidence import short_evidence
 

@@ -18,10 +18,10 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from napari_tissuestats.analysis.pictures import DIVERGING, UNTESTED, Map
+from napari_tissuestats.analysis.results.pictures import DIVERGING, UNTESTED, Map
 from napari_tissuestats.base.arrays import Floats
-from napari_tissuestats.base.atomic import replacing
 from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.base.files.atomic_write import replacing
 
 FIGURE_TYPES = ("png", "svg", "pdf")
 BLUE_RED = LinearSegmentedColormap.from_list("blue-red", DIVERGING)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from napari_tissuestats.analysis import pictures
-from napari_tissuestats.analysis.pictures import Bars, Curves, HeatMap, Histogram, Plot, Scatter
+from napari_tissuestats.analysis.results import pictures
+from napari_tissuestats.analysis.results.pictures import Bars, Curves, HeatMap, Histogram, Plot, Scatter
 from napari_tissuestats.export.figures import BLUE_RED, readable
 
 _MOST_NAMES = 60

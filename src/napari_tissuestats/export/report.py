@@ -14,15 +14,15 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from napari_tissuestats.analysis.columns import formatted, heading_of
-from napari_tissuestats.analysis.comparison import Comparison
-from napari_tissuestats.analysis.listing import Listing
-from napari_tissuestats.analysis.pictures import Picture
-from napari_tissuestats.analysis.results import Result, ResultTable
+from napari_tissuestats.analysis.region.comparison import Comparison
+from napari_tissuestats.analysis.results.columns import formatted, heading_of
+from napari_tissuestats.analysis.results.listing import Listing
+from napari_tissuestats.analysis.results.pictures import Picture
+from napari_tissuestats.analysis.results.tables import Result, ResultTable
 from napari_tissuestats.analysis.runs import Run
-from napari_tissuestats.analysis.settings_file import as_sections, section_of, title_of
-from napari_tissuestats.analysis.study import Study
-from napari_tissuestats.base.atomic import replacing
+from napari_tissuestats.analysis.stored.settings_file import as_sections, section_of, title_of
+from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.files.atomic_write import replacing
 from napari_tissuestats.base.progress import as_one_step, report_again
 from napari_tissuestats.export.figures import Stage, drawing, map_figure
 from napari_tissuestats.export.plot_figures import plot_figure

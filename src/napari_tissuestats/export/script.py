@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_tissuestats.analysis.comparison import Comparison
-from napari_tissuestats.analysis.regions import Region
+from napari_tissuestats.analysis.region.comparison import Comparison
 from napari_tissuestats.analysis.runs import Run
-from napari_tissuestats.analysis.settings_file import as_sections
-from napari_tissuestats.analysis.study import Study
-from napari_tissuestats.analysis.tissue import Tissue
+from napari_tissuestats.analysis.stored.settings_file import as_sections
+from napari_tissuestats.analysis.study.regions import Region
+from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.io.origin import Origin
 
 _MOST_NAMES = 2000

@@ -10,11 +10,11 @@ from anndata import AnnData
 
 from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.base.errors import counted, listed
-from napari_tissuestats.base.grid import Grid, read_grid
+from napari_tissuestats.base.files.mixed_table import Grid, read_grid
+from napari_tissuestats.base.files.tables import heading
 from napari_tissuestats.base.notices import notify
-from napari_tissuestats.base.tables import heading
-from napari_tissuestats.io.backed import copied
-from napari_tissuestats.io.ids import as_text, best_key, check_join
+from napari_tissuestats.io.formats.backed import copied
+from napari_tissuestats.io.tables.cell_ids import as_text, best_key, check_join
 
 ID_HEADING = re.compile(
     r"(cell|spot|object|entity|instance|label|bead)(id|name|number|index)?|barcodes?|id|index|name|rownames|unnamed0"

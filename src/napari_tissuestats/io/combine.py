@@ -15,7 +15,7 @@ from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.outlines import OUTLINES, has_outlines
 from napari_tissuestats.graph.positions import positions_of
 from napari_tissuestats.graph.samples import SAMPLE_KEY, likely_sample_column
-from napari_tissuestats.io.scenery import add_backdrops, backdrops, libraries, microns_per_unit
+from napari_tissuestats.io.image_metadata import add_backdrops, backdrops, libraries, microns_per_unit
 
 _SAME_SCALE = 0.01
 

@@ -10,8 +10,8 @@ import shapely
 from shapely.geometry import shape
 
 from napari_tissuestats.base.errors import InputError, counted
+from napari_tissuestats.base.files.text import read_json, reading
 from napari_tissuestats.base.notices import notify
-from napari_tissuestats.base.text import read_json, reading
 from napari_tissuestats.graph.geometry import enclosed
 
 MOST_REGIONS = 200

@@ -9,21 +9,27 @@ from typing import Any
 from anndata import AnnData
 
 from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.base.files.mixed_table import read_grid
+from napari_tissuestats.base.files.text import reading
 from napari_tissuestats.base.genes import control_flags, unique_names
-from napari_tissuestats.base.grid import read_grid
 from napari_tissuestats.base.parallel import cancellable
 from napari_tissuestats.base.progress import report
-from napari_tissuestats.base.text import reading
-from napari_tissuestats.io.backed import read_backed
 from napari_tissuestats.io.combine import combine
-from napari_tissuestats.io.cosmx import is_cosmx, read_cosmx
-from napari_tissuestats.io.h5ad import is_h5ad, read_h5ad, with_positions_found
-from napari_tissuestats.io.merscope import is_merscope, read_merscope
-from napari_tissuestats.io.plain import TABLE_NAME, is_table, read_plain, tables_in, with_positions
-from napari_tissuestats.io.results_file import RESULTS_FILE
-from napari_tissuestats.io.space_ranger import is_space_ranger, read_space_ranger
-from napari_tissuestats.io.spatialdata import is_zarr, read_zarr
-from napari_tissuestats.io.xenium import is_xenium, read_xenium
+from napari_tissuestats.io.formats.backed import read_backed
+from napari_tissuestats.io.formats.cosmx import is_cosmx, read_cosmx
+from napari_tissuestats.io.formats.h5ad import is_h5ad, read_h5ad, with_positions_found
+from napari_tissuestats.io.formats.merscope import is_merscope, read_merscope
+from napari_tissuestats.io.formats.plain_table import (
+    TABLE_NAME,
+    is_table,
+    read_plain,
+    tables_in,
+    with_positions,
+)
+from napari_tissuestats.io.formats.space_ranger import is_space_ranger, read_space_ranger
+from napari_tissuestats.io.formats.spatialdata import is_zarr, read_zarr
+from napari_tissuestats.io.formats.xenium import is_xenium, read_xenium
+from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 
 PathName = str | os.PathLike[str]
 

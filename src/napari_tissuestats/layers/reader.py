@@ -11,15 +11,15 @@ from napari.utils import progress
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.base.progress import watch
-from napari_tissuestats.io.images import open_pyramid
+from napari_tissuestats.io.formats.plain_table import holds_positions
+from napari_tissuestats.io.images.pyramids import open_pyramid
 from napari_tissuestats.io.origin import Origin
-from napari_tissuestats.io.plain import holds_positions
-from napari_tissuestats.io.position_columns import AmbiguousTable
 from napari_tissuestats.io.read import can_read, read, section_name
 from napari_tissuestats.io.simulate import simulate
-from napari_tissuestats.layers.ground import LayerData
-from napari_tissuestats.layers.offer import PHOTOS
-from napari_tissuestats.layers.scene import image_layer, layers_of
+from napari_tissuestats.io.tables.position_columns import AmbiguousTable
+from napari_tissuestats.layers.first_look import PHOTOS
+from napari_tissuestats.layers.sources.saved_layer import LayerData
+from napari_tissuestats.layers.sources.section_layers import image_layer, layers_of
 
 QUESTION = "tissuestats_question"
 """The metadata key of a stand-in layer for a table that can be read in several ways, which the dock then asks about."""

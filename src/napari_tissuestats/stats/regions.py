@@ -13,9 +13,9 @@ from napari_tissuestats.base.notices import notify
 from napari_tissuestats.base.parallel import kernel, map_in_order, slices
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.samples import per_cell
-from napari_tissuestats.stats.features import table_values
-from napari_tissuestats.stats.normalize import LogNormalized
-from napari_tissuestats.stats.values import Values
+from napari_tissuestats.stats.matrix.features import table_values
+from napari_tissuestats.stats.matrix.normalize import LogNormalized
+from napari_tissuestats.stats.matrix.values import Values
 
 FEW_CELLS = 10
 _VALUES_PER_TASK = 4_000_000

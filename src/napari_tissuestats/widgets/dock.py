@@ -23,28 +23,28 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_tissuestats.analysis.cell_types import likely_type_column
-from napari_tissuestats.analysis.comparison import PROFILE
-from napari_tissuestats.analysis.settings import RegionSettings
+from napari_tissuestats.analysis.cell_types.tables import likely_type_column
+from napari_tissuestats.analysis.region.comparison import PROFILE
+from napari_tissuestats.analysis.study.settings import RegionSettings
 from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import InputError
-from napari_tissuestats.widgets.cells_panel import CellsPanel
-from napari_tissuestats.widgets.files import Files
-from napari_tissuestats.widgets.follower import Follower
-from napari_tissuestats.widgets.keeping import Keeping
-from napari_tissuestats.widgets.parts import SnugTabs, Text, add_action
-from napari_tissuestats.widgets.presenter import Presenter
-from napari_tissuestats.widgets.region_menus import RegionMenus
-from napari_tissuestats.widgets.region_tracker import RegionTracker
-from napari_tissuestats.widgets.restoring import Restoring
-from napari_tissuestats.widgets.run_book import WHOLE, RunBook
-from napari_tissuestats.widgets.tabs.base import Tab
-from napari_tissuestats.widgets.tabs.cell_types import CellTypesTab
-from napari_tissuestats.widgets.tabs.genes import GenesTab
-from napari_tissuestats.widgets.tabs.hot_spots import HotSpotsTab
-from napari_tissuestats.widgets.tabs.metabolites import MetabolitesTab
-from napari_tissuestats.widgets.tabs.region import RegionTab
-from napari_tissuestats.widgets.tabs.zones import ZonesTab
+from napari_tissuestats.widgets.common.controls import SnugTabs, Text, add_action
+from napari_tissuestats.widgets.forms.cell_types_tab import CellTypesTab
+from napari_tissuestats.widgets.forms.cells_panel import CellsPanel
+from napari_tissuestats.widgets.forms.genes_tab import GenesTab
+from napari_tissuestats.widgets.forms.hot_spots_tab import HotSpotsTab
+from napari_tissuestats.widgets.forms.metabolites_tab import MetabolitesTab
+from napari_tissuestats.widgets.forms.region_tab import RegionTab
+from napari_tissuestats.widgets.forms.tab import Tab
+from napari_tissuestats.widgets.forms.zones_tab import ZonesTab
+from napari_tissuestats.widgets.opening import Files
+from napari_tissuestats.widgets.regions.menus import RegionMenus
+from napari_tissuestats.widgets.regions.tracker import RegionTracker
+from napari_tissuestats.widgets.results.presenter import Presenter
+from napari_tissuestats.widgets.runs import WHOLE, RunBook
+from napari_tissuestats.widgets.saving.reopening import Restoring
+from napari_tissuestats.widgets.saving.save_menu import Keeping
+from napari_tissuestats.widgets.study_tracker import Follower
 
 
 class TissueStats(QWidget):

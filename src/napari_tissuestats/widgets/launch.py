@@ -5,7 +5,7 @@ from anndata import AnnData
 from napari.layers import Layer
 
 from napari_tissuestats.io.origin import Origin
-from napari_tissuestats.layers.scene import layers_of
+from napari_tissuestats.layers.sources.section_layers import layers_of
 from napari_tissuestats.widgets.dock import TissueStats
 
 _ROOMY, _TITLE_BAR = (1500, 950), 30

@@ -1,0 +1,1 @@
+"""Sections from their files to their folders, here or on a cluster, and their comparison."""

@@ -1,0 +1,163 @@
+"""Many sections, each analysed alone into its own folder, and then compared."""
+
+import os
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from napari_tissuestats.analysis.cohort.cluster import run_on_cluster
+from napari_tissuestats.analysis.cohort.completion_record import RecordedSection, extent_of, request_of
+from napari_tissuestats.analysis.cohort.folder_names import folder_names
+from napari_tissuestats.analysis.cohort.section import (
+    Job,
+    Outcome,
+    ReportWriter,
+    Section,
+    explain,
+    require_folder,
+)
+from napari_tissuestats.analysis.cohort.tables import TABLE_NAMES, compare_sections
+from napari_tissuestats.analysis.pipeline import SettingsSource
+from napari_tissuestats.analysis.stored.saving import require_no_input_replaced
+from napari_tissuestats.analysis.stored.settings_file import from_sections, read_settings, study_and_analyses
+from napari_tissuestats.base.errors import Cancelled, InputError
+from napari_tissuestats.base.files.write_probe import probing
+from napari_tissuestats.base.notices import notify
+from napari_tissuestats.base.progress import labelled
+from napari_tissuestats.databases.load import load_database
+from napari_tissuestats.io.origin import Origin
+from napari_tissuestats.io.read import PathName
+from napari_tissuestats.io.stores.results_file import RESULTS_FILE
+from napari_tissuestats.io.tables.csv_export import write_csv
+
+
+def run_cohort(
+    inputs: Iterable[PathName | Sequence[PathName]],
+    folder: PathName,
+    settings: SettingsSource = None,
+    client: Any = None,
+    *,
+    by_sample: bool = False,
+    coordinates: PathName | None = None,
+    position_columns: Sequence[str] | None = None,
+    orientation: str | None = None,
+    bin_size: int | None = None,
+    table: str | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Analyse each input into its own sub-folder of `folder`, and return the tables that compare them, by name.
+
+    An input is a path, or a list of paths that are one study. `settings` is as in `analyse`; genes and metabolites
+    are always analysed. Sections that are finished, with the same settings and input, are not run again. One that
+    fails gets a notice, and its `error` in the table `sections`. `client` is a Dask client or a scheduler's
+    address. The keywords after `by_sample` are those of `read`.
+
+    The counts of sections in which a row is significant are descriptive: they are no test between groups.
+    """
+    options = {
+        "coordinates": coordinates,
+        "position_columns": position_columns,
+        "orientation": orientation,
+        "bin_size": bin_size,
+        "table": table,
+    }
+    given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    origins = [Origin.of(_paths_of(one), options) for one in given]
+
+    def tell(name: str, outcome: Outcome) -> None:
+        if outcome.error:
+            notify(f"{name} failed. {outcome.error}")
+
+    return analyse_cohort(origins, _job_of(settings, by_sample), Path(folder), client, tell)
+
+
+def analyse_cohort(
+    origins: Sequence[Origin],
+    job: Job,
+    folder: Path,
+    client: Any,
+    tell: Callable[[str, Outcome], None],
+    write_report: ReportWriter | None = None,
+) -> dict[str, pd.DataFrame]:
+    """`tell` hears of each section as it ends."""
+    folder, job = folder.expanduser().absolute(), job.absolute()
+    files = {name: folder / f"{name}.csv" for name in TABLE_NAMES}
+    origins = _distinct(origins)
+    names = folder_names(origins, [path.name for path in files.values()])
+    plain = [Section(origin, job, folder / name) for origin, name in zip(origins, names, strict=True)]
+    _require_inputs_kept(plain, folder, list(files.values()))
+    sections = [RecordedSection(one.origin, job, one.folder, write_report, request_of(one)) for one in plain]
+    outcomes = {one.folder.name: found for one in sections if (found := one.finished())}
+    for name, outcome in outcomes.items():
+        tell(name, outcome)
+    if waiting := [one for one in sections if one.folder.name not in outcomes]:
+        # What would fail every section should fail once, and now.
+        for database in {one.database for one in job.analyses if one.database.source}:
+            load_database(str(database.source), database.species or "human")
+        with probing(folder):
+            pass
+        with closing(_run_here(waiting) if client is None else run_on_cluster(waiting, client)) as ending:
+            for section, outcome in ending:
+                outcomes[section.folder.name] = outcome
+                tell(section.folder.name, outcome)
+    tables = compare_sections(sections, [outcomes[name] for name in names], job)
+    for name, frame in tables.items():
+        write_csv(frame, files[name])
+    return tables
+
+
+def _run_here(sections: Sequence[Section]) -> Generator[tuple[Section, Outcome], None, None]:
+    for section in sections:
+        try:
+            with labelled(section.folder.name):
+                outcome = section.run()
+        except Cancelled:
+            raise
+        except Exception as error:  # whatever is wrong with one section, the others are still wanted
+            outcome = Outcome(error=explain(error))
+        yield section, outcome
+
+
+def _paths_of(given: Any) -> list[PathName]:
+    paths = list(given) if isinstance(given, list | tuple) else [given]
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError(
+            f"Each input must be a path or a list of paths, and one is {type(given).__name__}. Save cells that "
+            "are in memory as h5ad files, or give them to analyse()."
+        )
+    return paths
+
+
+def _job_of(settings: SettingsSource, by_sample: bool) -> Job:
+    files: tuple[Path, ...] = ()
+    if isinstance(settings, str | os.PathLike):
+        chosen, files = read_settings(Path(settings)), (Path(settings), Path(settings) / RESULTS_FILE)
+    else:
+        chosen = from_sections({} if settings is None else settings)
+    job = Job(*study_and_analyses(chosen), by_sample)
+    return replace(job, inputs=(*files, *job.database_files))
+
+
+def _distinct(origins: Sequence[Origin]) -> list[Origin]:
+    """An input that is given twice would count twice in every comparison."""
+    if not origins:
+        raise InputError("The list of inputs is empty. Give at least one.")
+    found: dict[tuple[str, ...], Origin] = {}
+    for origin in origins:
+        if found.setdefault(tuple(map(os.path.realpath, origin.paths)), origin) is not origin:
+            notify(f"{origin.paths[0]} is given more than once, and counts once.")
+    return list(found.values())
+
+
+def _require_inputs_kept(sections: Sequence[Section], folder: Path, tables: Sequence[Path]) -> None:
+    require_folder(folder)
+    inputs = {path for section in sections for path in section.inputs if os.access(path, os.F_OK)}
+    require_no_input_replaced(tables, inputs)
+    outputs = {folder.resolve(), *(section.folder.resolve() for section in sections)}
+    outputs |= {(section.folder / RESULTS_FILE).resolve() for section in sections}
+    # A folder that has results in it is read as those results from then on.
+    for taken in sorted(outputs & set(map(extent_of, inputs))):
+        raise InputError(f"The results would go into the input {taken}. Choose another output folder.")

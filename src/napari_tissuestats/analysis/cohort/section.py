@@ -1,0 +1,140 @@
+"""One section, from its files to its folder of results."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from napari_tissuestats.analysis.runs import Run, Settings, run_analysis, with_samples_apart
+from napari_tissuestats.analysis.stored.saving import require_no_input_replaced, write_folder
+from napari_tissuestats.analysis.study.settings import StudySettings
+from napari_tissuestats.analysis.study.study import Study, prepare
+from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.base.notices import collect_notices
+from napari_tissuestats.databases.load import BUILT_IN
+from napari_tissuestats.io.origin import Origin
+from napari_tissuestats.io.read import section_name
+from napari_tissuestats.io.stores.results_file import RESULTS_FILE
+
+ReportWriter = Callable[[Path, str, list[Run]], Path]
+
+
+@dataclass(frozen=True)
+class Job:
+    study: StudySettings
+    analyses: tuple[Settings, ...]
+    by_sample: bool = False
+    report: bool = False
+    inputs: tuple[Path, ...] = ()
+    """Other files that are read, and so must not be written over."""
+
+    @property
+    def database_files(self) -> list[Path]:
+        return list(dict.fromkeys(filter(None, map(_database_file, self.analyses))))
+
+    def absolute(self) -> "Job":
+        """The same from any working folder."""
+        analyses = [
+            replace(one, database=replace(one.database, source=str(path)))
+            if (path := _database_file(one))
+            else one
+            for one in self.analyses
+        ]
+        return replace(self, analyses=tuple(analyses), inputs=tuple(path.absolute() for path in self.inputs))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What there is to say of a section, as plain data: it is stored, and sent back from workers."""
+
+    summary: Sequence[str] = ()
+    notices: Sequence[str] = ()
+    files: Sequence[str] = ()
+    cells: int | None = None
+    genes: int | None = None
+    median_counts: float | None = None
+    model: str = ""
+    error: str = ""
+    reused: bool = False
+
+
+@dataclass(frozen=True)
+class Loaded:
+    study: Study
+    notices: tuple[str, ...]
+    """Those of reading."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """Paths and settings alone, so that it is cheap to send to another machine."""
+
+    origin: Origin
+    job: Job
+    folder: Path
+    write_report: ReportWriter | None = None
+    """Given by the command, since a report needs napari's layers."""
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [*self.origin.files, *self.job.inputs]
+
+    def load(self) -> Loaded:
+        with collect_notices() as notices:
+            cells = self.origin.read()
+            require_folder(self.folder)
+            require_no_input_replaced([self.folder / RESULTS_FILE], self.inputs)
+            study = prepare(Tissue.of(cells), self.job.study)
+        return Loaded(study, tuple(notices))
+
+    def run(self, loaded: Loaded | None = None, gene_blocks: Sequence[pd.DataFrame] = ()) -> Outcome:
+        loaded = loaded or self.load()
+        study = loaded.study
+        with collect_notices() as notices:
+            runs = [run_analysis(study, analysis, gene_blocks) for analysis in self.job.analyses]
+            runs = list(map(with_samples_apart, runs)) if self.job.by_sample else runs
+            paths = self.write(runs)
+        tables = dict.fromkeys(table.summary for done in runs for table in done.result.tables)
+        notices += [*study.notices, *(notice for done in runs for notice in done.notices)]
+        return Outcome(
+            [study.describe_cells(), f"{study.describe_graph()}.", *tables],
+            list(dict.fromkeys([*loaded.notices, *notices])),
+            [path.name for path in paths],
+            study.values.n_cells,
+            int((~study.values.genes.control).sum()),
+            float(np.median(study.values.depth)) if study.values.are_counts else None,
+            study.model,
+        )
+
+    def write(self, runs: list[Run]) -> list[Path]:
+        paths = write_folder(self.folder, runs, self.inputs)
+        if self.job.report and self.write_report is not None:
+            paths.append(self.write_report(self.folder, section_name(self.origin.paths[0]), runs))
+        return paths
+
+
+def require_folder(folder: Path) -> None:
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give a folder for the results.")
+
+
+def explain(error: BaseException) -> str:
+    """Why a section failed, in one line."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Use fewer genes or neighbours, or a larger machine."
+    cause = " ".join(str(error).split())[:300]
+    return (
+        f"Something went wrong in TissueStats ({type(error).__name__}: {cause}). Run this input alone, "
+        "without a scheduler, for the details."
+    )
+
+
+def _database_file(analysis: Any) -> Path | None:
+    source = analysis.database.source
+    return Path(source).expanduser().absolute() if source and source.lower() not in BUILT_IN else None

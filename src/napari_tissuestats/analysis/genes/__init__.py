@@ -1,0 +1,1 @@
+"""Spatially variable genes, and their pairs."""

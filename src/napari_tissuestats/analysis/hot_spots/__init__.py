@@ -1,0 +1,1 @@
+"""Global lattice measures, and their local maps."""

@@ -1,0 +1,1 @@
+"""Metabolites or pathways that link neighbouring cells."""

@@ -1,0 +1,1 @@
+"""What an analysis returns: tables, maps and plots as plain data."""

@@ -1,0 +1,1 @@
+"""A tissue made ready for any analysis."""

@@ -1,0 +1,171 @@
+"""A tissue made ready for any statistic: its matrix, model and graph, chosen from the data unless set."""
+
+import re
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+import pandas as pd
+
+from napari_tissuestats.analysis.study.neighbours import GRAPH_NAMES, build_graph
+from napari_tissuestats.analysis.study.settings import ONE_SAMPLE, DatabaseSettings, StudySettings, Testing
+from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.base.arrays import Ints
+from napari_tissuestats.base.errors import InputError, counted, require_choice
+from napari_tissuestats.base.notices import collect_notices, notify
+from napari_tissuestats.base.parallel import cancellable
+from napari_tissuestats.databases.database import Database
+from napari_tissuestats.databases.load import load_database
+from napari_tissuestats.graph.graph import Graph
+from napari_tissuestats.graph.samples import (
+    Samples,
+    groups_within,
+    likely_sample_column,
+    warn_of_ignored_samples,
+)
+from napari_tissuestats.io.image_metadata import is_synthetic
+from napari_tissuestats.stats.matrix.models import MODELS
+from napari_tissuestats.stats.matrix.normalize import LogNormalized
+from napari_tissuestats.stats.matrix.values import Values, matrix_names
+
+T = TypeVar("T")
+MODEL_NAMES = {"nb": "negative binomial", "bernoulli": "Bernoulli", "normal": "normal", "none": "no"}
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    tissue: Tissue
+    settings: StudySettings
+    """With every choice filled in."""
+    values: Values
+    graph: Graph
+    notices: tuple[str, ...] = ()
+    saved: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    saved_database: Database | None = None
+    """Of the one run that this study was reopened for."""
+    _steps: dict[str, tuple[Hashable, Any, list[str]]] = field(default_factory=dict, init=False)
+
+    @property
+    def model(self) -> str:
+        return str(self.settings.model)
+
+    @property
+    def within(self) -> str | None:
+        return self.settings.within
+
+    @property
+    def allowance(self) -> str:
+        """For a summary, after the FDR."""
+        parts = [f", allowing for {self.within}"] if self.within else []
+        parts += [", as published"] if self.settings.published else []
+        return "".join(parts)
+
+    def testing(self, chosen: Testing) -> Testing:
+        """The published analysis reads p from the normal curve, unless it is to shuffle."""
+        if self.settings.published and chosen.test == "moments":
+            return replace(chosen, test="normal")
+        return chosen
+
+    @cached_property
+    def expression(self) -> Values:
+        """What maps and scores are made of: log-normalized counts, or other values as they stand."""
+        return LogNormalized(self.values) if self.values.are_counts else self.values
+
+    def step(self, name: str, inputs: Hashable, compute: Callable[[], T]) -> T:
+        """A step's result, computed anew only when its inputs differ from the last time."""
+        known = self._steps.get(name)
+        if known is None or known[0] != inputs:
+            with collect_notices() as notices:
+                known = self._steps[name] = inputs, compute(), notices
+        for notice in known[2]:
+            notify(notice)
+        return cast(T, known[1])
+
+    def recall(self, key: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        """A table as it was saved, or else computed."""
+        return self.saved[key] if key in self.saved else compute()
+
+    def subset(self, rows: Ints, rebuild: bool = True) -> "Study":
+        """Some of the cells. Whole samples keep their neighbours, and need no `rebuild` of the graph."""
+        tissue, graph = self.tissue.subset(rows), self.graph.subset(rows)
+        if rebuild:
+            graph = build_graph(tissue, self.settings.graph, graph.samples)[0]
+        return Study(
+            tissue, self.settings, self.values.subset(rows), graph, saved_database=self.saved_database
+        )
+
+    def rows_of(self, sample: "Study") -> Ints:
+        """This study's cells in the sample that the other is of."""
+        return self.graph.samples.rows_of(sample.graph.samples.names[0])
+
+    def describe_cells(self) -> str:
+        control, noun = self.values.genes.control, "measurement" if self.tissue.measured else "gene"
+        parts = [counted(self.values.n_cells, "cell"), counted(int((~control).sum()), noun)]
+        parts += [counted(int(control.sum()), "control")] if control.any() else []
+        parts += [f"samples by {self.settings.sample}"] if self.settings.sample else []
+        origin = "Synthetic: " if is_synthetic(self.tissue.cells) else ""
+        if self.tissue.measured:
+            return f"{', '.join(parts)}; {MODEL_NAMES[self.model]} model."
+        kind = "Counts" if self.values.are_counts else "Values"
+        return (
+            f"{origin}{', '.join(parts)}. {kind} from {self.values.source}, {MODEL_NAMES[self.model]} model."
+        )
+
+    def describe_graph(self) -> str:
+        summary = self.graph.summary.describe(self.tissue.scale, self.tissue.unit)
+        graph = self.settings.graph
+        gap = f" within {graph.snap:.3g} {self.tissue.unit}".rstrip() if graph.snap else ""
+        return f"{GRAPH_NAMES[str(graph.kind)]}{gap}: {summary}"
+
+    def species(self, settings: DatabaseSettings) -> str:
+        return settings.species or self.values.genes.species or "human"
+
+    def database(self, settings: DatabaseSettings) -> Database:
+        if self.saved_database is not None:
+            return self.saved_database
+        database = load_database(
+            settings.source or self.tissue.default_database,
+            self.species(settings),
+            current_names=not self.settings.published,
+        )
+        return replace(database, for_species=None) if settings.species else database
+
+
+def prepare(tissue: Tissue, settings: StudySettings) -> Study:
+    with collect_notices() as notices:
+        values = choose_values(tissue, settings.layer)
+        model = settings.model or ("nb" if values.are_counts else "normal")
+        require_choice("model", model, MODELS)
+        sample = settings.sample
+        if sample is None:
+            sample = tissue.sample or likely_sample_column(tissue.cells, tissue.positions) or ONE_SAMPLE
+        elif sample == ONE_SAMPLE:
+            warn_of_ignored_samples(tissue.cells, tissue.positions)
+        samples = Samples.of(sample or None, values.n_cells, tissue.cells.obs)
+        groups_within(samples, settings.within, values.obs)  # refuses a column that cannot serve
+        graph, graph_settings = build_graph(tissue, settings.graph, samples)
+        if (
+            cancellable(lambda: graph.summary).edges == 0
+        ):  # also computes the summary here, off the window's thread
+            notify("No cell has a neighbour. Allow a gap between cells, or use the nearest ones.")
+    chosen = replace(settings, layer=values.source, model=model, sample=sample, graph=graph_settings)
+    return Study(tissue, chosen, values, graph, tuple(notices))
+
+
+def choose_values(tissue: Tissue, layer: str | None) -> Values:
+    cells = tissue.cells
+    if not cells.n_vars and cells.raw is None:
+        raise InputError("The cells have no measurements. Open a file with a count matrix.")
+    if tissue.measured:
+        return Values(cells.X, cells.var, cells.obs, counts=False)
+    if layer is not None:
+        return Values.of(cells, layer)
+    # Whole numbers under another name may be anything, such as spliced reads or ranks.
+    names = [name for name in matrix_names(cells) if name == "X" or re.search("count|raw|umi", name, re.I)]
+    for name in names:
+        if (values := Values.of(cells, name)).are_counts:
+            return values
+    values = Values.of(cells, next(iter(matrix_names(cells)), None))
+    notify(f"{values.source} does not hold counts, so its values are used as they stand.")
+    return values

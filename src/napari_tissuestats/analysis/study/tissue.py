@@ -1,0 +1,86 @@
+"""Cells with their places, as the pipeline takes them from a file or from a layer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from anndata import AnnData
+
+from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.graph.contiguity import contiguity_graph
+from napari_tissuestats.graph.graph import Graph
+from napari_tissuestats.graph.outlines import has_outlines, vertices_of
+from napari_tissuestats.graph.positions import positions_of, typical_spacing
+from napari_tissuestats.io.image_metadata import is_synthetic, microns_per_unit
+
+
+@dataclass(frozen=True, eq=False)
+class Tissue:
+    cells: AnnData
+    positions: Floats
+    scale: float = 1.0
+    """World units per unit of `positions`. Kept apart, since scaling would change how ties round."""
+    unit: str = ""
+    touching: Callable[[float], Graph] | None = None
+    """Where the cells have outlines: their contiguity graph, for a snap in the unit of `positions`."""
+    sample: str | None = None
+    """The column that is known to name the samples."""
+    measured: bool = False
+    """The values are areas, intensities and the like, and never counts."""
+    from_mask: bool = False
+    drawn: Floats | None = None
+    """Where the cells are drawn, if samples were moved apart for that."""
+
+    @classmethod
+    def of(cls, cells: AnnData) -> "Tissue":
+        microns = microns_per_unit(cells)
+        # Edges between samples are dropped later, once the samples are known.
+        touching = (lambda snap: contiguity_graph(vertices_of(cells), snap)) if has_outlines(cells) else None
+        return cls(cells, positions_of(cells), microns or 1.0, "µm" if microns else "", touching)
+
+    def subset(self, rows: Ints) -> "Tissue":
+        whole = self.touching
+        touching = whole and (lambda snap: whole(snap).subset(rows))
+        drawn = None if self.drawn is None else self.drawn[rows]
+        return replace(
+            self, cells=self.cells[rows], positions=self.positions[rows], touching=touching, drawn=drawn
+        )
+
+    def same_as(self, other: "Tissue") -> bool:
+        """Whether the two have the same cells, values and distances, though they may have been read apart."""
+        ours, theirs = self.cells, other.cells
+        dense = all(isinstance(one.X, np.ndarray) for one in (ours, theirs))
+        return self is other or bool(
+            np.isclose(self.scale, other.scale, rtol=1e-11, atol=0)
+            and ours.shape == theirs.shape
+            and self.positions.shape == other.positions.shape
+            and np.allclose(self.positions, other.positions, rtol=1e-12, atol=1e-9)
+            and ours.obs_names.equals(theirs.obs_names)
+            and ours.var_names.equals(theirs.var_names)
+            and (not dense or ours is theirs or np.array_equal(ours.X, theirs.X, equal_nan=True))
+        )
+
+    @property
+    def places(self) -> Floats:
+        """What regions are drawn on."""
+        return self.positions if self.drawn is None else self.drawn
+
+    @cached_property
+    def spacing(self) -> float:
+        return typical_spacing(self.places)
+
+    @property
+    def default_database(self) -> str:
+        return "core" if is_synthetic(self.cells) else "harreman"
+
+    def label_columns(self) -> list[str]:
+        """The obs columns that could name samples or types: few values, and no fractions."""
+        some = self.cells.obs.iloc[:: 1 + self.cells.n_obs // 20_000]
+        return [
+            name
+            for name, column in some.items()
+            if isinstance(name, str)
+            and column.dtype.kind != "f"
+            and 0 < column.astype(str).nunique() <= len(some) / 2
+        ]

@@ -1,0 +1,1 @@
+"""Gene modules, and their zones."""

@@ -1,0 +1,241 @@
+"""Plain tables of cells x genes or genes x cells, and the per-cell exports of QuPath and CellProfiler."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.base.errors import InputError, counted, listed, require_choice
+from napari_tissuestats.base.files.mixed_table import Grid, read_grid
+from napari_tissuestats.base.files.tables import heading, report_dates
+from napari_tissuestats.base.genes import unique_names
+from napari_tissuestats.base.notices import notify
+from napari_tissuestats.io.annotations import ID_HEADING, add_columns, keys_of
+from napari_tissuestats.io.image_metadata import state_scale
+from napari_tissuestats.io.tables.cell_ids import best_key, check_join
+from napari_tissuestats.io.tables.position_columns import (
+    AmbiguousTable,
+    candidate_positions,
+    choose_positions,
+)
+
+ORIENTATIONS = ("cells-by-genes", "genes-by-cells")
+TABLE_NAME = re.compile(r".*\.(csv|tsv|txt|tab|xlsx|parquet)(\.gz)?", re.IGNORECASE)
+_POSITIONS_NAME = re.compile(r"coord|position|selection|location|centroid", re.IGNORECASE)
+_GENE_HEADING = re.compile(r"(gene|feature|symbol|target|probe)s?(name|symbol|id)?")
+_GRID_NAME = re.compile(r"X?(-?\d+(?:\.\d+)?)x(-?\d+(?:\.\d+)?)")
+# Numbers that describe a cell, and must not count towards its depth.
+_ABOUT_A_CELL = re.compile(
+    r"(sample|library|slide|section|slice|batch|fov|field|frame|image|roi|donor|patient|replicate|region|cluster|leiden|louvain"
+    r"|celltype|class|parent)(id|number|label)?|seuratclusters|(cell|nucleus)?(area|volume|size)|(total|n|transcript)(counts?|genes|umis?)\w*"
+    r"|nfeature\w*|pctcounts\w+|percentmt|intissue|array(row|col)|selected|z|metadata\w+|parent\w+|numberobjectnumber"
+)
+
+
+def is_table(path: Path) -> bool:
+    return bool(TABLE_NAME.fullmatch(path.name)) and not path.is_dir()
+
+
+def holds_positions(path: Path) -> bool:
+    """By its name alone."""
+    return is_table(path) and bool(_POSITIONS_NAME.search(path.name))
+
+
+def tables_in(folder: Path) -> list[Path]:
+    """Those that may hold counts."""
+    found = (
+        sorted(path for path in folder.iterdir() if is_table(path) and not path.name.startswith("."))
+        if folder.is_dir()
+        else []
+    )
+    return [
+        path
+        for path in found
+        if not _POSITIONS_NAME.search(path.name) and not re.search("meta|annot|label|readme", path.name, re.I)
+    ]
+
+
+def read_plain(
+    path: Path,
+    coordinates: Path | None = None,
+    orientation: str | None = None,
+    position_columns: Sequence[str] | None = None,
+) -> AnnData:
+    """Where the positions are found also tells which way round the table is."""
+    require_choice("orientation", orientation, (None, *ORIENTATIONS))
+    if path.is_dir():
+        if len(tables := tables_in(path)) > 1:
+            raise InputError(
+                f"{path.name} has several tables ({listed(table.name for table in tables)}). Open one of them."
+            )
+        path = tables[0]
+    ways = {name: way for name, way in _both_ways(read_grid(path)).items() if orientation in (None, name)}
+    if not ways:
+        raise InputError(f"{path.name} has no column of gene names, so it cannot be {orientation}.")
+    if coordinates is None:
+        for grid in ways.values():
+            if (cells := _with_own_positions(grid, position_columns)) is not None:
+                return cells
+        if (coordinates := positions_beside(path)) is None:
+            raise InputError(
+                f"{path.name} has no positions. Add the columns x and y, name others with position_columns, or give "
+                "a table of them as coordinates (--coordinates in the command)."
+            )
+        notify(f"Positions are taken from {coordinates.name}.")
+    places = read_grid(coordinates)
+    joins = {name: best_key([_names(grid)], keys_of(places)) for name, grid in ways.items()}
+    share = {name: (rows >= 0).mean() for name, (rows, _) in joins.items()}
+    if len(share) == 2 and min(share.values()) > 0.5 and _undecided(joins, places):
+        raise AmbiguousTable(
+            f"Both the rows and the columns of {path.name} are in {coordinates.name}. Set orientation to "
+            f"{ORIENTATIONS[0]!r} or {ORIENTATIONS[1]!r} (--orientation in the command).",
+            {
+                text: {"orientation": name, "coordinates": coordinates}
+                for text, name in zip(
+                    ("Each row is a cell", "Each column is a cell"), ORIENTATIONS, strict=True
+                )
+            },
+            ways[ORIENTATIONS[0]].preview(),
+        )
+    chosen = max(joins, key=lambda name: (joins[name][0] >= 0).sum())
+    return with_positions(cells_of_grid(ways[chosen]), places, position_columns)
+
+
+def _undecided(joins: dict[str, tuple[Ints, pd.Index]], places: Grid) -> bool:
+    """Unless just one way round accounts for every position."""
+    return sum((rows >= 0).sum() == len(rows) == len(places.codes) for rows, _ in joins.values()) != 1
+
+
+def with_positions(cells: AnnData, places: Grid, position_columns: Sequence[str] | None) -> AnnData:
+    axes = choose_positions(places.header, position_columns, places.name, places.preview())
+    if not axes:
+        raise InputError(
+            f"{places.name} has no columns x and y (it has {listed(places.header)}). Name them with position_columns."
+        )
+    keys = keys_of(places)
+    rows, key = best_key([cells.obs_names], keys)
+    check_join(cells.obs_names, rows, key, places.name, "left out, for lack of a position")
+    cells = cells[rows >= 0].copy()
+    add_columns(cells, places, rows[rows >= 0], key)
+    return _placed(cells, places.numbers([places.header.index(axis) for axis in axes])[rows[rows >= 0]], axes)
+
+
+def cells_of_grid(grid: Grid, axes: Sequence[str] = ()) -> AnnData:
+    """Without positions. Words, ids and the usual descriptions of a cell go to `obs`."""
+    places = {*axes, *(axis for found in candidate_positions(grid.header) for axis in found)}
+    names, plain = _name_column(grid), list(map(heading, grid.header))
+    about = [
+        not grid.numeric[column]
+        or not name
+        or name in places
+        or bool(ID_HEADING.fullmatch(plain[column]) or _ABOUT_A_CELL.fullmatch(plain[column]))
+        for column, name in enumerate(grid.header)
+    ]
+    genes = [column for column, described in enumerate(about) if not described and column != names]
+    numbers = grid.numbers(genes)
+    var = pd.DataFrame(index=unique_names(grid.header[column] for column in genes))
+    report_dates(var.index, grid.name)
+    if len(holed := var.index[np.isnan(numbers).any(axis=0)]):
+        notify(
+            f"{grid.name} has empty cells for {counted(len(holed), 'gene')} ({listed(holed)}), "
+            "which cannot be tested. Write 0 where none was counted."
+        )
+    described = [
+        column
+        for column in np.flatnonzero(about).tolist()
+        if grid.header[column] and (column != names or grid.numeric[column])
+    ]
+    if apart := [
+        grid.header[column]
+        for column in described
+        if grid.numeric[column] and grid.header[column] not in places and column != names
+    ]:
+        notify(f"These columns describe the cells, and are not genes: {listed(apart, 10)}.")
+    columns = unique_names((grid.header[column] for column in described), "column name")
+    obs = pd.DataFrame(
+        dict(zip(columns, map(grid.column, described), strict=True)), unique_names(_names(grid), "cell name")
+    )
+    return AnnData(
+        sparse.csr_matrix(numbers) if np.count_nonzero(numbers) < numbers.size / 2 else numbers, obs, var
+    )
+
+
+def read_cell_table(path: Path) -> AnnData:
+    """A table for cells whose places are known already."""
+    return cells_of_grid(next(iter(_both_ways(read_grid(path)).values())))
+
+
+def _both_ways(grid: Grid) -> dict[str, Grid]:
+    """The likelier first."""
+    names = _name_column(grid)
+    ways = {ORIENTATIONS[0]: grid} | ({} if names is None else {ORIENTATIONS[1]: grid.transposed(names)})
+    return (
+        dict(reversed(ways.items()))
+        if names is not None and _GENE_HEADING.fullmatch(heading(grid.header[names]))
+        else ways
+    )
+
+
+def _name_column(grid: Grid) -> int | None:
+    plain = list(map(heading, grid.header[:200]))
+    if not plain[0] and not grid.numeric[0]:
+        return 0
+    named = [
+        column
+        for column, name in enumerate(plain)
+        if ID_HEADING.fullmatch(name) or (column < 2 and _GENE_HEADING.fullmatch(name))
+    ]
+    distinct = [column for column in named if grid.text(column).nunique() > 0.6 * len(grid.codes)]
+    if distinct:
+        return distinct[0]
+    return (
+        0 if not plain[0] or (not grid.numeric[0] and grid.text(0).nunique() > len(grid.codes) / 2) else None
+    )
+
+
+def _names(grid: Grid) -> pd.Index:
+    column = _name_column(grid)
+    return pd.RangeIndex(1, len(grid.codes) + 1).astype(str) if column is None else grid.text(column)
+
+
+def _with_own_positions(grid: Grid, position_columns: Sequence[str] | None) -> AnnData | None:
+    if position_columns and not set(map(heading, position_columns)) & set(map(heading, grid.header)):
+        return None
+    if axes := choose_positions(grid.header, position_columns, grid.name, grid.preview()):
+        return _placed(
+            cells_of_grid(grid, axes), grid.numbers([grid.header.index(axis) for axis in axes]), axes
+        )
+    found: list[Any] = [_GRID_NAME.fullmatch(name) for name in _names(grid)]
+    if found and all(found):
+        return _placed(cells_of_grid(grid), np.array([match.groups() for match in found], np.float64), ())
+    return None
+
+
+def _placed(cells: AnnData, positions: Floats, axes: Sequence[str]) -> AnnData:
+    if not cells.n_vars:
+        raise InputError(
+            "The table has positions but no measurements. Open the counts, and give this table as their coordinates."
+        )
+    flat = positions.shape[1] == 3 and len(np.unique(positions[:, 2])) == 1
+    cells.obsm["spatial"] = positions[:, :2] if flat else positions
+    if axes and re.search(r"(^|[\W_])([uµμ]m|microns?)($|[\W_])", axes[0], re.IGNORECASE):
+        state_scale(cells, 1.0)
+    return cells
+
+
+def positions_beside(path: Path) -> Path | None:
+    """The one table of positions in the same folder, if its name starts as this one's does or says nothing more."""
+    start = re.split(r"[\W_]", path.name)[0].lower()
+    beside = [other for other in path.parent.iterdir() if other != path and holds_positions(other)]
+    found = [
+        other
+        for other in beside
+        if re.split(r"[\W_]", other.name)[0].lower() == start or _POSITIONS_NAME.match(other.name)
+    ]
+    return found[0] if len(found) == 1 else None

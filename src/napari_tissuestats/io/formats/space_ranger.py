@@ -1,0 +1,151 @@
+"""Space Ranger's output for Visium."""
+
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import imageio.v3 as imageio
+import pandas as pd
+import shapely
+from anndata import AnnData
+
+from napari_tissuestats.base.errors import InputError, listed, require_choice
+from napari_tissuestats.base.files.tables import heading
+from napari_tissuestats.base.files.text import open_bytes, read_json, read_text, reading
+from napari_tissuestats.base.notices import notify
+from napari_tissuestats.graph.outlines import store_outlines
+from napari_tissuestats.io.formats.feature_matrix import read_feature_matrix
+from napari_tissuestats.io.formats.vendor_folders import find_file, has_file, placed
+
+_POSITION_COLUMNS = (
+    "barcode",
+    "in_tissue",
+    "array_row",
+    "array_col",
+    "pxl_row_in_fullres",
+    "pxl_col_in_fullres",
+)
+_MATRICES = tuple(f"*{kind}_feature_bc_matrix{end}" for kind in ("filtered", "raw") for end in (".h5", ""))
+
+
+_USUAL_BIN = 8
+_SEGMENTED = "*filtered_feature_cell_matrix.h5", "*filtered_feature_cell_matrix"
+
+
+def is_space_ranger(path: Path) -> bool:
+    if path.is_file():
+        return path.name.endswith(("feature_bc_matrix.h5", "feature_cell_matrix.h5"))
+    return has_file(_outs(path), *_MATRICES, *_SEGMENTED) or bool(_bins(_outs(path)))
+
+
+def read_space_ranger(path: Path, bin_size: int | None = None) -> AnnData:
+    """Positions are pixels of the full-resolution image, as in scanpy."""
+    outs = path.parent if path.is_file() else _chosen_bin(_outs(path), bin_size)
+    matrix = path if path.is_file() else find_file(outs, *_MATRICES, *_SEGMENTED)
+    spatial = outs / "spatial" if (outs / "spatial").is_dir() else outs
+    positions = find_file(
+        spatial, "*tissue_positions.parquet*", "*tissue_positions.csv*", "*tissue_positions_list.csv*"
+    )
+    if (
+        matrix
+        and "feature_cell" in matrix.name
+        and (outlines := find_file(outs, "cell_segmentations.geojson*", "*[0-9]_cell_segmentations.geojson*"))
+    ):
+        cells = _segmented(read_feature_matrix(matrix), outlines)
+    elif matrix and positions:
+        table = _read_positions(positions)
+        axes = "pxl_col_in_fullres", "pxl_row_in_fullres"
+        cells = placed(read_feature_matrix(matrix), table, table.index, axes, positions.name, "barcode")
+    else:
+        raise InputError(
+            f"{outs.resolve().name} needs its counts and a spatial/tissue_positions file. "
+            "Put Space Ranger's spatial folder beside the counts."
+        )
+    if matrix != path and "raw_feature" in matrix.name:
+        notify("There is no filtered matrix, so the raw one is cut to the spots under the tissue.")
+        cells = cells[cells.obs["in_tissue"] == 1].copy()
+    outs = outs.resolve()
+    # Visium HD keeps one copy of its images, above the folders of the bins.
+    shared = [
+        folder / "spatial" for folder in outs.parents[:2] if re.match("square_|segmented_outputs", outs.name)
+    ]
+    cells.uns["spatial"] = {(outs.parent if outs.name == "outs" else outs).name: _library(spatial, shared)}
+    return cells
+
+
+def _outs(folder: Path) -> Path:
+    return folder / "outs" if (folder / "outs").is_dir() else folder
+
+
+def _bins(outs: Path) -> dict[int, Path]:
+    found = (
+        (re.fullmatch(r"square_(\d+)um", one.name), one)
+        for parent in (outs, outs / "binned_outputs")
+        for one in parent.glob("square_*um")
+    )
+    return dict(sorted((int(size[1]), folder) for size, folder in found if size))
+
+
+def _chosen_bin(outs: Path, bin_size: int | None) -> Path:
+    if not (bins := _bins(outs)):
+        return outs
+    size = bin_size or min(bins, key=lambda size: abs(size - _USUAL_BIN))
+    require_choice("bin_size", size, bins)
+    if bin_size is None and len(bins) > 1:
+        notify(f"Bins of {size} µm are read. For others ({listed(bins)}), open their folder or set bin_size.")
+    return bins[size]
+
+
+def _segmented(cells: AnnData, path: Path) -> AnnData:
+    """Space Ranger 4's cells, whose outlines are all that it gives of their places."""
+    with reading(path, "cell outlines"):
+        features = read_json(path)["features"]
+        ids = pd.Index([f"cellid_{int(feature['properties']['cell_id']):09d}-1" for feature in features])
+        polygons = pd.Series([shapely.geometry.shape(feature["geometry"]) for feature in features], ids)
+        centres = pd.DataFrame(
+            shapely.get_coordinates(shapely.centroid(polygons.to_numpy())), columns=["x", "y"]
+        )
+    cells = placed(cells, centres, ids, "xy", path.name)
+    store_outlines(cells, polygons)
+    return cells
+
+
+def _read_positions(path: Path) -> pd.DataFrame:
+    with reading(path, "spot positions"):
+        if ".parquet" in path.name:
+            with open_bytes(path) as file:
+                table = pd.read_parquet(io.BytesIO(file.read()))
+        else:
+            text = read_text(path)
+            has_header = "pxl" in text.lstrip().partition("\n")[0].lower()
+            names = None if has_header else list(_POSITION_COLUMNS)
+            table = pd.read_csv(io.StringIO(text), names=names, dtype=str, skipinitialspace=True)
+        known = {heading(name): name for name in _POSITION_COLUMNS}
+        table = table.rename(columns=lambda name: known.get(heading(name), name))
+        table = table.set_index(table["barcode"].astype(str).str.strip().rename(None))
+        return table[list(_POSITION_COLUMNS[1:])].apply(pd.to_numeric).dropna()
+
+
+def _library(spatial: Path, elsewhere: list[Path]) -> dict[str, Any]:
+    """The images and their scale factors. The spots are of use without them."""
+    library: dict[str, Any] = {"images": {}, "scalefactors": {}}
+    try:
+        path = find_file(spatial, "*scalefactors_json.json*") or spatial / "scalefactors_json.json"
+        with reading(path, "scale factors"):
+            factors = read_json(path).items()
+        library["scalefactors"] = {name: value for name, value in factors if isinstance(value, int | float)}
+    except InputError as error:
+        notify(f"The spots load without an image. {error}")
+        return library
+    for size in ("hires", "lowres"):
+        try:
+            found = (find_file(folder, f"*tissue_{size}_image.*") for folder in (spatial, *elsewhere))
+            if image := next((one for one in found if one and one.exists()), None):
+                with reading(image, "an image"), open_bytes(image) as file:
+                    library["images"][size] = imageio.imread(file.read(), plugin="pillow")
+        except InputError as error:
+            notify(f"The {size} image is left out. {error}")
+    if not library["images"]:
+        notify("The spots load without an image, since the spatial folder has none that can be read.")
+    return library

@@ -1,0 +1,1 @@
+"""From a layer to its cells, and from a section to its layers."""

@@ -1,0 +1,181 @@
+"""Spots: a Points layer in, and one Points layer on top of it out."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from napari.layers import Layer, Points, Shapes
+from scipy.spatial import KDTree
+
+from napari_tissuestats.analysis.results.pictures import ALONE, NEUTRAL, Map
+from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.base.axes import swap_axes
+from napari_tissuestats.base.errors import InputError, counted, listed
+from napari_tissuestats.base.files.tables import heading
+from napari_tissuestats.graph.contiguity import contiguity_graph
+from napari_tissuestats.graph.positions import positions_of, typical_spacing
+from napari_tissuestats.io.annotations import ID_HEADING
+from napari_tissuestats.io.tables.cell_ids import as_text, find_rows
+from napari_tissuestats.layers.drawing.colours import class_colours, colour_scale
+from napari_tissuestats.layers.drawing.point_pyramids import MOST_POINTS
+from napari_tissuestats.layers.sources.source import Source, cells_from_table, split_zoom
+
+# With more, the points are so small that outlines would hide their colour.
+_MOST_OUTLINED = 1500
+
+
+class PointsSource(Source):
+    """A Shapes layer's polygons count as points at their centres, and can touch."""
+
+    def __init__(self, layer: Points | Shapes) -> None:
+        super().__init__(layer)
+        self._features = layer.features.copy()
+        self._shapes = list(layer.data) if isinstance(layer, Shapes) else None
+        if self._shapes is None:
+            self.centres, self.sizes = np.array(layer.data, np.float64), np.array(layer.size)
+        else:
+            self.centres = np.array([shape.mean(axis=0) for shape in self._shapes]).reshape(-1, layer.ndim)
+            self.sizes = np.array([np.ptp(shape, axis=0)[-2:].mean() for shape in self._shapes])
+
+    def _read(self) -> Tissue:
+        if not len(self.centres) or self.centres.shape[1] > 3:
+            raise InputError(f"{self.name} needs points in two or three dimensions. Choose another layer.")
+        given = self.given_table()
+        cells = self._from_features() if given is None else self._joined(given)
+        positions = swap_axes(self.centres)
+        # Samples drawn side by side are measured where the file has them, as in Python.
+        if np.array_equal(positions, self._metadata.get("drawn_at", ())) and "spatial" in cells.obsm:
+            positions = positions_of(cells)
+        matrix, scale = split_zoom(self.steps)
+        positions, shapes = positions_of(swap_axes(swap_axes(positions) @ matrix)), self._shapes
+        touching = (
+            None
+            if shapes is None
+            else lambda snap: contiguity_graph([(one @ matrix)[:, -2:] for one in shapes], snap)
+        )
+        return Tissue(
+            cells,
+            positions,
+            scale,
+            self.unit,
+            touching,
+            measured=given is None or bool(self._metadata.get("measured")),
+        )
+
+    def _joined(self, cells: AnnData) -> AnnData:
+        """On an id that the points and the table both have; else row by row."""
+        instances = cells.obs.get(cells.uns.get("spatialdata_attrs", {}).get("instance_key"))
+        joins = (
+            []
+            if instances is None or "indices" not in self._metadata
+            else [(self._metadata["indices"], instances)]
+        )
+        joins += [
+            (ids, cells.obs_names)
+            for name, ids in self._features.items()
+            if ID_HEADING.fullmatch(heading(str(name)))
+        ]
+        partial = None
+        for ours, theirs in joins:
+            rows = find_rows(as_text(ours), as_text(theirs))
+            if len(rows) == len(self.centres) == len(set(rows[rows >= 0].tolist())):
+                return cells if np.array_equal(rows, np.arange(cells.n_obs)) else cells[rows].copy()
+            partial = as_text(ours)[rows < 0] if 0 < (rows < 0).sum() < len(rows) else partial
+        if cells.n_obs != len(self.centres):
+            raise InputError(
+                f"{self.name} has {len(self.centres):,} points and its table {cells.n_obs:,} rows. "
+                "Remove the points that have no row, or open the file again."
+            )
+        if partial is not None:
+            raise InputError(
+                f"The table lacks {counted(len(partial), 'point')} of {self.name} ({listed(partial)}). Add their rows."
+            )
+        return cells
+
+    def _from_features(self) -> AnnData:
+        numbers = self._features.select_dtypes(["number", "bool"])
+        if numbers.empty:
+            raise InputError(
+                f"{self.name} has no measurements. Give it numeric features, or put an AnnData in its "
+                'metadata["adata"].'
+            )
+        return cells_from_table(numbers, self._features.set_axis(pd.RangeIndex(len(numbers)).astype(str)))
+
+    def new_layers(self, rendered: Any) -> list[Layer]:
+        outlined = len(self.centres) <= _MOST_OUTLINED
+        layer = Points(
+            self.centres,
+            size=self._drawn_sizes,
+            border_color="#000000",
+            border_width=0.05 * outlined,
+            canvas_size_limits=(3, 10000),
+            antialiasing=0.5 * outlined,
+            blending="translucent_no_depth",
+            **self.map_placement(),
+        )
+        return [layer]
+
+    def paint(self, layers: list[Layer], shown: Map, rendered: Any) -> None:
+        (layer,) = layers
+        names = np.array([*(name for name, _ in shown.classes), ""], object)
+        neutral = np.array([one in NEUTRAL for one in shown.classes])[shown.codes]
+        values = np.where(neutral, np.nan, shown.codes) if shown.values is None else shown.values
+        layer.face_color_mode = "direct"  # or napari recolours at each of the next steps
+        cell_names = self.tissue().cells.obs_names.to_numpy(object)
+        layer.features = pd.DataFrame({"cell": cell_names, "value": values, "class": names[shown.codes]})
+        if shown.values is None:
+            layer.face_color = class_colours(shown)[shown.codes]
+        else:
+            layer.face_colormap = colour_scale(shown)
+            layer.face_contrast_limits = shown.limits
+            layer.face_color = "value"
+            if (classed := shown.codes >= 0).any():  # the colour bar stays, from the scale that was just set
+                layer.face_color = np.where(
+                    classed[:, None], class_colours(shown)[shown.codes], layer.face_color
+                )
+        if len(self.centres) > _MOST_OUTLINED:  # napari gives a tiny point a border whatever its width
+            layer.border_color = layer.face_color
+        alone = shown.codes == shown.classes.index(ALONE)
+        if alone.any() or layer.metadata.get("crosses"):
+            layer.symbol, layer.metadata["crosses"] = np.where(alone, "x", "disc"), bool(alone.any())
+        layer.visible = True
+
+    def mark(self, layer: Layer | None, rendered: Any, colour: str) -> Layer:
+        if layer is None:
+            layer = Points(
+                ndim=self.centres.shape[1],
+                face_color="transparent",
+                border_width=0.25,
+                canvas_size_limits=(5, 10000),
+                blending="translucent_no_depth",
+                **self.map_placement(),
+            )
+        # napari 0.9 ignores `shown` unless some axis is sliced.
+        layer.data = self.centres[rendered]
+        if rendered.any():
+            layer.size, layer.border_color = 1.15 * self._drawn_sizes[rendered], colour
+        return layer
+
+    def sizes_of(self, rows: Ints) -> Floats:
+        return np.asarray(self._drawn_sizes[rows])
+
+    def ground(self) -> dict[str, Any]:
+        return {"centres": self.centres, "sizes": self.sizes}
+
+    def cell_at(self, world_position: Any) -> int | None:
+        distance, cell = self._tree.query(self.layer.world_to_data(world_position))
+        return int(cell) if distance <= self._drawn_sizes[cell] / 2 else None
+
+    @cached_property
+    def _drawn_sizes(self) -> Floats:
+        """Many small spots grow until they touch, or the stain between them would tint their colours."""
+        if self.centres.shape[1] != 2 or not _MOST_OUTLINED < len(self.centres) <= MOST_POINTS:
+            return self.sizes
+        return np.maximum(self.sizes, typical_spacing(self.centres))
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.centres, balanced_tree=False)

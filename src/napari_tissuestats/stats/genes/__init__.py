@@ -1,0 +1,1 @@
+"""Autocorrelation, co-localization and modules of genes."""

@@ -1,0 +1,1 @@
+"""Compiled sums over blocks of genes and the graph's edges."""

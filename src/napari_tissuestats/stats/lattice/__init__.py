@@ -1,0 +1,1 @@
+"""Moran, Geary, Getis-Ord and LOSH, global and local."""

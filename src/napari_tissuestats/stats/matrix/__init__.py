@@ -1,0 +1,1 @@
+"""A matrix of cells x genes, read in blocks and standardized."""

@@ -1,0 +1,1 @@
+"""Crosstalk of metabolites and pathways, their scores and their indicators."""

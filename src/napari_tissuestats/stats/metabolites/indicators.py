@@ -1,0 +1,174 @@
+"""Binarized metabolite scores, and statistic 4: are two metabolites active in the same places?"""
+
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from napari_tissuestats.base.arrays import Bools, Floats, Ints
+from napari_tissuestats.base.errors import InputError, listed, require_choice
+from napari_tissuestats.base.genes import unique_names
+from napari_tissuestats.base.notices import notify
+from napari_tissuestats.base.progress import report_again
+from napari_tissuestats.graph.graph import Graph
+from napari_tissuestats.graph.samples import Samples, groups_within
+from napari_tissuestats.stats.genes.colocalization import all_pairs, pairs_table, with_names
+from napari_tissuestats.stats.kernels.edge_sums import edges_of
+from napari_tissuestats.stats.matrix.fields import Fields, checked_depth, require_graph
+from napari_tissuestats.stats.matrix.models import Standardizer
+from napari_tissuestats.stats.matrix.values import dense_reader
+from napari_tissuestats.stats.nulls.significance import Null
+
+DEPTH_MODELS = ("bernoulli", "classes")
+_CELLS_PER_CLASS, _MOST_STEPS = 50, 20
+Scores = TypeVar("Scores", pd.DataFrame, pd.Series)
+
+
+class TransporterSource(Protocol):
+    def members(self, name: str) -> frozenset[str]: ...
+
+
+def binarize(scores: Scores, sd: float = 1.0, sample: Any = None) -> Scores:
+    """True where a score is strictly above its mean plus `sd` standard deviations (divisor n).
+
+    With `sample` (a label per cell, or `graph.samples`), each sample has its own threshold.
+    Missing scores are False.
+    """
+    if not np.isfinite(sd):
+        raise InputError(f"sd must be a number, such as 1, not {sd!r}.")
+    frame = pd.DataFrame(scores)
+    samples = Samples.of(sample, len(frame))
+    active = np.zeros(frame.shape, bool, order="F")
+    for column in range(frame.shape[1]):
+        report_again()
+        values = frame.iloc[:, column].to_numpy(np.float64, na_value=np.nan)
+        for rows in samples.members:
+            active[rows, column] = _above(values[rows], sd)
+    if isinstance(scores, pd.Series):
+        result = pd.Series(active[:, 0], scores.index, name=scores.name)
+    else:
+        result = pd.DataFrame(active, frame.index, frame.columns, copy=False)
+    result.attrs = dict(getattr(scores, "attrs", {}))
+    return result
+
+
+def _above(values: Floats, sd: float) -> Bools:
+    finite = np.isfinite(values)
+    known = values[finite]
+    # Equal scores can differ in their last digits, and their mean can round to either side.
+    if not len(known) or np.ptp(known) <= 1e-12 * np.abs(known).max():
+        return np.zeros(len(values), bool)
+    return np.asarray(finite & (values > known.mean() + sd * known.std()))
+
+
+def metabolite_colocalization(
+    indicators: pd.DataFrame,
+    graph: Graph,
+    database: TransporterSource | None = None,
+    depth: Any = None,
+    *,
+    depth_model: str = "bernoulli",
+    within: Any = None,
+    test: str = "moments",
+    permutations: int = 1000,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Test every pair of indicators. Meant for metabolites that passed `metabolite_autocorrelation`.
+
+    Returns `a`, `b`, `h`, `c`, `z`, `p`, `q`, `shared` and `note`. Read p with two cautions: metabolites
+    that share transporters (`shared`, their Jaccard overlap) co-localize by construction, and the default
+    null is shuffled cells, so two patchy patterns can pass by chance overlap. `test="spatial"` allows for that, as
+    in `colocalization`. With `depth` (one per cell), the chance of being active may depend on it: as a
+    logistic curve (`depth_model="bernoulli"`), or in any way on the cell's and its neighbours' ("classes").
+    With `within` (a label per cell, such as a column of cell types), each of its groups has its own chance of being
+    active, and cells are shuffled within them.
+    """
+    null = Null(test, permutations, seed, of_pairs=True)
+    indicators = pd.DataFrame(indicators) if not isinstance(indicators, pd.DataFrame) else indicators
+    require_graph(graph, len(indicators))
+    require_choice("depth_model", depth_model, DEPTH_MODELS)
+    if isinstance(within, str):
+        raise InputError(f"Indicators have no column {within!r}. Pass within=cells.obs[{within!r}].")
+    groups = groups_within(graph.samples, within, indicators.iloc[:, :0])
+    fields = indicator_fields(indicators, graph, depth, depth_model, groups)
+    return colocalize_indicators(fields, graph, transporter_sets(indicators, database), null)
+
+
+def colocalize_indicators(
+    fields: Fields, graph: Graph, transporters: list[frozenset[str]], null: Null
+) -> pd.DataFrame:
+    a, b = all_pairs(len(fields.names), "metabolites")
+    table = with_names(pairs_table(fields, a, b, edges_of(graph), null), fields, a, b)
+    table.insert(table.shape[1] - 1, "shared", _overlaps(transporters)[a, b])
+    return null.finish(table, fields.about)
+
+
+def indicator_fields(
+    indicators: pd.DataFrame, graph: Graph, depth: Any, depth_model: str, groups: Samples
+) -> Fields:
+    names = unique_names(indicators.columns, "metabolite name")
+    active, notes = np.zeros(indicators.shape, bool, order="F"), np.full(len(names), "", object)
+    for column, name in enumerate(names):
+        report_again()
+        values = pd.to_numeric(indicators.iloc[:, column])
+        values = values.to_numpy() if values.dtype == bool else values.to_numpy(np.float64, na_value=np.nan)
+        if not np.isfinite(values).all():
+            notes[column] = "has missing or infinite values"
+        elif values.dtype != bool and not np.isin(values, (0, 1)).all():
+            raise InputError(
+                f"{name} has values other than 0 and 1. Pass the scores through binarize() first."
+            )
+        elif values.min() == values.max():
+            notes[column] = "active in every cell" if values[0] else "active in no cell"
+        active[:, column] = values == 1
+    depths = None if depth is None else checked_depth(depth, len(active), indicators.iloc[:, :0])
+    # Without a depth, the normal model of a 0/1 value is (I - p) / sqrt(p (1 - p)).
+    if depths is None:
+        standardize = Standardizer("normal", None, groups)
+    elif depth_model == "classes":
+        standardize = Standardizer("normal", None, depth_classes(depths, graph, groups))
+    else:
+        standardize = Standardizer("bernoulli", depths, groups)
+    read = dense_reader(active, np.arange(len(names)))
+    return Fields(names, notes, read, standardize, groups, {"model": "bernoulli"})
+
+
+def depth_classes(depth: Floats, graph: Graph, groups: Samples) -> Samples:
+    """Cells of one group that are alike in their own depth and in their neighbours', since a score grows with both."""
+    around, classes, count = graph.weights @ depth, np.empty(len(depth), np.int64), 0
+    for rows in groups.members:
+        steps = int(np.clip(np.sqrt(len(rows) / _CELLS_PER_CLASS), 1, _MOST_STEPS))
+        own = _quantile_of(depth[rows], steps)
+        for step in np.unique(own):
+            part = rows[own == step]
+            classes[part], count = count + _quantile_of(around[part], steps), count + steps
+    return Samples.of(classes, len(depth))
+
+
+def _quantile_of(values: Floats, steps: int) -> Ints:
+    """Equal values stay together."""
+    return np.searchsorted(np.quantile(values, np.arange(1, steps) / steps), values)
+
+
+def transporter_sets(table: pd.DataFrame, database: TransporterSource | None) -> list[frozenset[str]]:
+    """For each column of a table of scores or indicators; empty where unknown."""
+    measured = table.attrs.get("transporters", {})
+    sets = {name: frozenset(measured[name].splitlines()) for name in table.columns if name in measured}
+    if database is not None:
+        unmeasured = {name: database.members(name) for name in table.columns if name not in sets}
+        if guessed := [name for name, members in unmeasured.items() if members]:
+            notify(
+                f"The measured transporters of {listed(guessed)} are unknown, so shared counts all that the "
+                "database lists. Indicators from binarize(metabolite_scores(...)) carry the measured ones."
+            )
+        sets |= unmeasured
+    return [sets.get(name, frozenset()) for name in table.columns]
+
+
+def _overlaps(sets: list[frozenset[str]]) -> Floats:
+    everything = sorted(frozenset().union(*sets))
+    has = np.array([[name in members for name in everything] for members in sets], np.float64)
+    has = has.reshape(len(sets), len(everything))
+    common, size = has @ has.T, has.sum(axis=1)
+    known = np.outer(size, size) > 0
+    return np.divide(common, size[:, None] + size - common, out=np.full(common.shape, np.nan), where=known)

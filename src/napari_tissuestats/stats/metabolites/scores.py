@@ -1,0 +1,135 @@
+"""Statistics 7 and 8: where in the tissue a gene pair or a metabolite is active."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from napari_tissuestats.base.arrays import Floats
+from napari_tissuestats.base.parallel import map_in_order
+from napari_tissuestats.base.progress import track
+from napari_tissuestats.graph.graph import Graph
+from napari_tissuestats.stats.kernels.gene_blocks import block_bytes
+from napari_tissuestats.stats.matrix.fields import Fields, in_blocks
+from napari_tissuestats.stats.matrix.values import Values
+from napari_tissuestats.stats.metabolites.interactions import (
+    Interactions,
+    InteractionSource,
+    Route,
+    Unit,
+    class_sums,
+    matched,
+    pair_classes,
+    unit_fields,
+)
+
+
+def metabolite_scores(
+    cells: AnnData,
+    graph: Graph,
+    database: InteractionSource,
+    metabolites: Iterable[str] | None = None,
+    *,
+    layer: str | None = None,
+    model: str = "none",
+    depth: Any = None,
+    within: Any = None,
+) -> pd.DataFrame:
+    """Cells x metabolites: a cell's transporters times its neighbours', summed over the metabolite's pairs.
+
+    Values are taken as they stand, so pass a log-normalized `layer`. The measured transporters are kept in
+    `attrs["transporters"]`, from which `metabolite_colocalization` finds `shared`.
+    """
+    values = Values.of(cells, layer)
+    interactions = matched(database, values).only(metabolites)
+    return route_scores(values, graph, interactions, model, depth, within)
+
+
+def pair_scores(
+    cells: AnnData,
+    graph: Graph,
+    a: str,
+    b: str,
+    *,
+    layer: str | None = None,
+    model: str = "none",
+    depth: Any = None,
+    within: Any = None,
+) -> pd.Series:
+    """Per cell: its `a` times its neighbours' `b`, plus the reverse. A complex is written `A+B`."""
+    values = Values.of(cells, layer)
+    parts = [[name] if values.genes.position(name) is not None else name.split("+") for name in (a, b)]
+    columns = [tuple(sorted(values.genes.find(names).tolist())) for names in parts]
+    units = (Unit(a, columns[0]),) if columns[0] == columns[1] else (Unit(a, columns[0]), Unit(b, columns[1]))
+    route = Route(tuple(range(len(units))), ((0, len(units) - 1),))
+    interactions = Interactions(units, {f"{a} - {b}": route}, "")
+    return route_scores(values, graph, interactions, model, depth, within).iloc[:, 0]
+
+
+def score_parts(
+    values: Values, graph: Graph, interactions: Interactions, cell: int, model: str = "none"
+) -> pd.DataFrame:
+    """One cell's score for the one route of `interactions`, as neighbours (by row number) x gene pairs."""
+    (route,), edges = interactions.routes.values(), graph.weights[[cell]]
+    columns = [list(unit.columns) for unit in interactions.units]
+    pairs = route.within(np.array([values.ranges.finite[own].all() for own in columns])).unordered
+    rows = np.append(edges.indices, cell)
+    if model == "none":  # nothing is fitted, so these few cells and any graph serve
+        values, graph, rows = (
+            values.subset(rows),
+            Graph(sparse.eye_array(len(rows), k=1)),
+            np.arange(len(rows)),
+        )
+    fields = unit_fields(values, interactions, graph, model, None)
+    found = np.hstack([fields.narrow(some)[rows] for some in in_blocks(np.arange(len(columns)))])
+    theirs, own = found[:-1], found[-1]
+    parts = {
+        (fields.names[a], fields.names[b]): edges.data
+        * (own[a] * theirs[:, b] + (a != b) * own[b] * theirs[:, a])
+        for a, b in pairs
+    }
+    return pd.DataFrame(parts, edges.indices)
+
+
+def route_scores(
+    values: Values, graph: Graph, interactions: Interactions, model: str, depth: Any, within: Any = None
+) -> pd.DataFrame:
+    return route_scorer(values, graph, interactions, model, depth, within)(list(interactions.routes))
+
+
+def route_scorer(
+    values: Values, graph: Graph, interactions: Interactions, model: str, depth: Any, within: Any = None
+) -> Callable[[Sequence[str]], pd.DataFrame]:
+    """Reads the genes once, and then scores any of the routes."""
+    fields = unit_fields(values, interactions, graph, model, depth, within)
+    routes = interactions.usable_routes(fields)
+    # A constant gene cannot be tested, but it has a score.
+    finite = np.array([values.ranges.finite[list(unit.columns)].all() for unit in interactions.units])
+
+    def score(route: Route) -> Floats:
+        if route.pairs and not route.within(finite).pairs:
+            return np.full(values.n_cells, np.nan)
+        return cell_scores(fields, graph, route.within(finite))
+
+    def table_of(names: Sequence[str]) -> pd.DataFrame:
+        scores = np.empty((len(names), values.n_cells))
+        each = map_in_order(score, [interactions.routes[name] for name in names], block_bytes(values.n_cells))
+        for row, found in enumerate(track(each, len(names), "Scoring cells")):
+            scores[row] = found
+        table = pd.DataFrame(scores.T, values.obs.index, pd.Index(list(names), name="metabolite"), copy=False)
+        transporters = {name: "\n".join(fields.names[list(routes[name].units)]) for name in names}
+        table.attrs = {**fields.about, "transporters": transporters}
+        return table
+
+    return table_of
+
+
+def cell_scores(fields: Fields, graph: Graph, route: Route) -> Floats:
+    if not route.pairs:
+        return np.zeros(graph.n_cells)
+    classes, paired = pair_classes(route.pairs)
+    sums = class_sums(fields, classes, graph.n_cells)
+    return np.asarray(((sums @ paired) * (graph.weights @ sums)).sum(axis=1))

@@ -1,0 +1,1 @@
+"""From a statistic to its p: moments, shuffles and the spatial test."""

@@ -1,0 +1,1 @@
+"""The options of the cells and of each analysis."""

@@ -1,0 +1,141 @@
+"""The dock's ways of reading, all in the background: sections, a study of several, and tables for open layers."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Layer
+from qtpy.QtCore import QObject, Signal
+from qtpy.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFileDialog, QTableView, QVBoxLayout, QWidget
+
+from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.base.files.text import reading
+from napari_tissuestats.io.tables.position_columns import AmbiguousTable
+from napari_tissuestats.layers.first_look import PHOTOS
+from napari_tissuestats.layers.maps.display import frame
+from napari_tissuestats.layers.reader import QUESTION, make_sample, read_each, read_layers
+from napari_tissuestats.layers.sources.attach import table_for
+from napari_tissuestats.layers.sources.saved_layer import LayerData
+from napari_tissuestats.layers.sources.source import Source
+from napari_tissuestats.widgets.common.background_jobs import Worker
+from napari_tissuestats.widgets.common.controls import Text
+from napari_tissuestats.widgets.common.file_dialogs import ask_for_sections
+from napari_tissuestats.widgets.common.table_model import FrameModel, make_compact
+
+_IMAGE_READERS = dict.fromkeys((".tif", ".tiff", ".png"), "napari") | dict.fromkeys(
+    PHOTOS, "napari-tissuestats"
+)
+
+
+class QuestionDialog(QDialog):
+    def __init__(self, question: AmbiguousTable, name: str, parent: QWidget) -> None:
+        super().__init__(parent, windowTitle="How is this table laid out?")
+        self.answer, view, model = QComboBox(), QTableView(), FrameModel(self)
+        self.answer.addItems(list(question.choices))
+        if question.preview is not None:
+            model.set_frame(
+                question.preview.astype(str).reset_index(drop=True), {name: name for name in question.preview}
+            )
+        make_compact(view, model)
+        buttons = QDialogButtonBox(
+            QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel
+        )
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        layout = QVBoxLayout(self)
+        for part in (
+            Text(f"{name} can be read in several ways. These are its first rows."),
+            view,
+            self.answer,
+            buttons,
+        ):
+            layout.addWidget(part)
+        self.resize(640, 330)
+
+
+class Files(QObject):
+    attached = Signal()
+    told = Signal(str, bool)
+
+    def __init__(self, viewer: ViewerModel, worker: Worker, dock: QWidget) -> None:
+        super().__init__(dock)
+        self._viewer, self._worker, self._dock = viewer, worker, dock
+
+    def open_each(self, paths: list[str]) -> None:
+        """Images and masks as napari opens them, and anything else as a section."""
+        images = [Path(path) for path in paths if Path(path).suffix.lower() in _IMAGE_READERS]
+        try:
+            for image in images:
+                with reading(image, "an image"):
+                    self._viewer.open(image, plugin=_IMAGE_READERS[image.suffix.lower()])
+        except InputError as error:
+            self.told.emit(str(error), True)
+        if sections := [path for path in paths if Path(path) not in images]:
+            self._worker.start(partial(read_each, sections), self._add_layers)
+
+    def open_files(self) -> None:
+        self.open_each(
+            QFileDialog.getOpenFileNames(self._dock, "Open a section, or an image and its mask")[0]
+        )
+
+    def open_folder(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(self._dock, "Open an instrument's folder"):
+            self._read([folder], {})
+
+    def open_sample(self) -> None:
+        self._worker.start(make_sample, self._add_layers)
+
+    def open_study(self) -> None:
+        if paths := ask_for_sections(self._dock):
+            self._read(paths, {})
+
+    def open_table(self) -> None:
+        if (counts := self._ask("Choose the table of counts")) and (
+            places := self._ask("Choose the table of positions", counts)
+        ):
+            self._read([counts], {"coordinates": places})
+
+    def open_analysis(self) -> None:
+        if path := self._ask("Open a saved analysis"):
+            self._read([path], {})
+
+    def attach(self, source: Source, annotations: bool) -> None:
+        if path := self._ask("Attach annotations" if annotations else "Attach a table of measurements"):
+            self._worker.start(
+                partial(table_for, source, Path(path), annotations), partial(self._on_table, source)
+            )
+
+    def ask_about(self, layer: Layer) -> None:
+        """If the layer stands in for a table that was ambiguous."""
+        if (asked := layer.metadata.pop(QUESTION, None)) is not None:
+            dialog = QuestionDialog(asked[0], Path(asked[1][0]).name, self._dock)
+            dialog.finished.connect(partial(self._on_answer, dialog, layer, asked))
+            dialog.open()
+
+    def _ask(self, title: str, beside: str = "") -> str:
+        return str(
+            QFileDialog.getOpenFileName(self._dock, title, str(Path(beside).parent) if beside else "")[0]
+        )
+
+    def _read(self, paths: list[str], options: dict[str, Any]) -> None:
+        self._worker.start(partial(read_layers, paths, **options), self._add_layers)
+
+    def _add_layers(self, layers: list[LayerData]) -> None:
+        others = len(self._viewer.layers)
+        added = [self._viewer.add_layer(Layer.create(*layer)) for layer in layers]
+        self._viewer.reset_view()
+        if others and added:  # which may lie far away
+            frame(self._viewer, added[-1])
+
+    def _on_answer(self, dialog: QuestionDialog, stand_in: Layer, asked: Any, accepted: int) -> None:
+        question, paths, options = asked
+        if stand_in in self._viewer.layers:
+            self._viewer.layers.remove(stand_in)
+        if accepted:
+            self._read(paths, options | question.choices[dialog.answer.currentText()])
+        dialog.deleteLater()
+
+    def _on_table(self, source: Source, update: dict[str, object]) -> None:
+        source.layer.metadata.update(update)
+        self.attached.emit()

@@ -1,0 +1,1 @@
+"""Making regions, and following them as they move."""

@@ -1,0 +1,1 @@
+"""The tables, the plot beside them, and the map of the chosen row."""

@@ -1,0 +1,345 @@
+"""The results dock: a run's tables, the plot beside them, and what to draw for the chosen row."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from qtpy.QtCore import QModelIndex, QSize, Qt, Signal
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QHBoxLayout,
+    QLineEdit,
+    QPushButton,
+    QSplitter,
+    QTabBar,
+    QTableView,
+    QVBoxLayout,
+    QWidget,
+)
+
+from napari_tissuestats.analysis.results.listing import Listing
+from napari_tissuestats.analysis.results.pictures import HeatMap, Plot
+from napari_tissuestats.analysis.results.tables import Result, ResultTable, View
+from napari_tissuestats.base.errors import InputError, counted
+from napari_tissuestats.io.tables.csv_export import write_csv
+from napari_tissuestats.layers.maps.legend import shortened
+from napari_tissuestats.widgets.common.controls import Text, tooltip
+from napari_tissuestats.widgets.common.file_dialogs import ask_where_to_save
+from napari_tissuestats.widgets.common.table_model import FrameModel, make_compact, rows_with
+from napari_tissuestats.widgets.results.plots import PlotView
+
+_WIDEST_COLUMN = 170
+
+
+class ResultsPanel(QWidget):
+    chosen = Signal()
+    """The table, the row or the view has changed."""
+    table_changed = Signal()
+    told = Signal(str, bool)
+
+    def __init__(self, inspector: QWidget) -> None:
+        super().__init__()
+        self._inspector, self._following = inspector, False
+        self.result: Result | None = None
+        self._row: int | None = None
+        self.tables, self.groups, self.views = QTabBar(), QComboBox(), QComboBox()
+        self.tables.setDrawBase(False)
+        self.tables.setExpanding(False)
+        for box in (self.groups, self.views):
+            box.setToolTip("What the map shows for the chosen row.")
+            box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.filter = QLineEdit(placeholderText="Filter", clearButtonEnabled=True)
+        self.filter.setFixedWidth(120)
+        self.summary, self.reading = Text(), Text()
+        self.keep = QPushButton("Keep", toolTip="Pin this map as a layer of its own.")
+        self.beside = QPushButton("Beside", toolTip="Pin this map beside the canvas, with the same camera.")
+        self.scope = QComboBox(toolTip="Whose results: the whole tissue's, or a region's.")
+        self.scope.hide()
+        self.export = QPushButton("Export", toolTip="Save the rows shown, in this order, as CSV.")
+        self.stale, self.plot, self.model, self.view = Text(), PlotView(), FrameModel(self), QTableView()
+        self.only, self.by_sample = (
+            QCheckBox("Chosen row"),
+            QCheckBox("By sample", toolTip="Compute each row anew within each sample."),
+        )
+        self.all_columns = QCheckBox("All columns", toolTip="Also show the statistics behind each verdict.")
+        self._last_rows: dict[str, pd.Series] = {}
+        self._set_up_view()
+        self._lay_out()
+        self.tables.currentChanged.connect(self._show_table)
+        self.groups.currentIndexChanged.connect(self._on_group)
+        self.views.currentIndexChanged.connect(self._on_view)
+        self.filter.textChanged.connect(self.model.set_filter)
+        self.export.clicked.connect(self._export)
+        self.model.modelReset.connect(self._restore_selection)
+        self.view.selectionModel().currentRowChanged.connect(self._on_row)
+        self.view.clicked.connect(self._on_click)
+        self.view.doubleClicked.connect(self._open_detail)
+        self.only.clicked.connect(self._narrow)
+        self.all_columns.toggled.connect(self._size_columns)
+        self.plot.square_clicked.connect(self._choose_square)
+        self.show_result(None)
+
+    @property
+    def table(self) -> ResultTable | None:
+        return self.result.tables[self.tables.currentIndex()] if self.result else None
+
+    def selection(self) -> tuple[View, pd.Series] | None:
+        if self.table is None or self._row is None or not self.table.views:
+            return None
+        return self._views_in_group()[self.views.currentIndex()], self.table.frame.iloc[self._row]
+
+    def show_result(self, result: Result | None, following: bool = False) -> None:
+        """A repeated run stays on the table that was open. One that is `following` a region chooses no row by
+        itself, so the map that the region is being drawn on stays."""
+        before, self.result, self._last_rows, self._following = self.table, result, {}, following
+        self.tables.blockSignals(True)
+        while self.tables.count():
+            self.tables.removeTab(0)
+        for place, table in enumerate(result.tables if result else ()):
+            self.tables.addTab(table.title)
+            if before is not None and table.key == before.key:
+                self.tables.setCurrentIndex(place)
+        self.tables.blockSignals(False)
+        self._show_table()
+
+    def follow_result(self, result: Result | None) -> None:
+        """New numbers in the same tables: the order, filter, scrolling and chosen row stay."""
+        before = self.table
+        if result is None or before is None or not self._following:
+            self.show_result(result, following=True)
+            return
+        self.result, frame = result, result[before.key].frame
+        if before.frame.empty or frame.empty:
+            self._show_table()
+            return
+        if self._row is not None:
+            self._row = next(
+                iter(np.flatnonzero(frame.iloc[:, 0] == before.frame.iloc[self._row, 0]).tolist()), None
+            )
+        scrolled = self.view.verticalScrollBar().value()
+        self.model.replace_rows(Listing.of(result[before.key]))
+        self.view.verticalScrollBar().setValue(scrolled)
+        self._fit_columns()
+        self.show_plot(None)
+        self.table_changed.emit()
+
+    def list_scopes(self, names: Mapping[int, str], current: int) -> None:
+        self.scope.clear()
+        for key, name in names.items():
+            self.scope.addItem(shortened(name, 30), key)
+        self.scope.setCurrentIndex(self.scope.findData(current))
+        self.scope.setVisible(bool(names))
+
+    def show_summary(self) -> None:
+        self.summary.say(self.table.summary if self.table else "")
+
+    def set_map_live(self, live: bool) -> None:
+        self.keep.setEnabled(live)
+        self.beside.setEnabled(live)
+
+    def state(self) -> dict[str, Any]:
+        views = {"group": self.groups.currentText(), "view": self.views.currentText()}
+        return {
+            "table": self.table and self.table.key,
+            "row": self._row,
+            "by_sample": self.by_sample.isChecked(),
+            **views,
+        }
+
+    def show_state(self, state: Mapping[str, Any]) -> None:
+        self.by_sample.setChecked(state.get("by_sample", self.by_sample.isChecked()))
+        for place, table in enumerate(self.result.tables if self.result else ()):
+            if table.key == state.get("table"):
+                self.tables.setCurrentIndex(place)
+                self.groups.setCurrentText(state.get("group", ""))
+                self.views.setCurrentText(state.get("view", ""))
+                if state.get("row") is not None and state["row"] not in self.model.rows:
+                    self.only.click()
+                for row in np.flatnonzero(self.model.rows == state.get("row")):
+                    self.view.selectRow(int(row))
+
+    def show_plot(self, plot: Plot | None) -> None:
+        """The row's own plot, or else the table's."""
+        self.plot.show_plot(plot or (self.table.plot if self.table else None))
+        if isinstance(shown := self.plot.shown, HeatMap) and (selection := self.selection()):
+            self.plot.mark_square(*(selection[1].get(column) for column in shown.columns))
+
+    def follow_level(self) -> None:
+        """Show what the slider does, in the first view that it affects."""
+        selection = self.selection()
+        if self.table is not None and selection and not selection[0].follows_level:
+            following = [place for place, view in enumerate(self._views_in_group()) if view.follows_level]
+            self.views.setCurrentIndex(following[0] if following else self.views.currentIndex())
+        self.chosen.emit()
+
+    def sizeHint(self) -> QSize:
+        return QSize(700, 265)
+
+    def _set_up_view(self) -> None:
+        view, header = self.view, self.view.horizontalHeader()
+        make_compact(view, self.model)
+        view.setSortingEnabled(True)
+        header.setSortIndicatorShown(False)  # its room is kept in every column, so it shows only once used
+        header.sectionClicked.connect(self._show_sorting)
+
+    def _lay_out(self) -> None:
+        bar = QHBoxLayout()
+        for part in (self.tables, self.filter, self.all_columns, self.only, self.by_sample):
+            bar.addWidget(part)
+        bar.addStretch(1)
+        for part in (self.groups, self.views, self.keep, self.beside, self.export):
+            bar.addWidget(part)
+        splitter = QSplitter(Qt.Orientation.Horizontal)
+        for part in (self.view, self.plot, self._inspector):
+            splitter.addWidget(part)
+        splitter.setChildrenCollapsible(False)
+        splitter.setSizes([6600, 3400, 6000])
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 0, 4, 0)
+        layout.setSpacing(3)
+        layout.addLayout(bar)
+        layout.addWidget(self.stale)
+        line = QHBoxLayout()
+        line.addWidget(self.scope)
+        line.addWidget(self.summary, stretch=1)
+        layout.addLayout(line)
+        layout.addWidget(splitter, stretch=1)
+        layout.addWidget(self.reading)
+
+    def _show_table(self) -> None:
+        table, self._row = self.table, None
+        _refill(self.groups, [view.group for view in table.views] if table else [])
+        names = [view.name for view in self._views_in_group()]
+        if names != [self.views.itemText(place) for place in range(self.views.count())]:
+            self.views.blockSignals(True)
+            self.views.clear()
+        _refill(self.views, names)
+        self.filter.clear()
+        self.view.horizontalHeader().setSortIndicatorShown(False)
+        self.view.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        if table is None:
+            self.model.set_frame(pd.DataFrame())
+        else:
+            self.model.set_listing(Listing.of(table), table.labels)
+        self.all_columns.setVisible(table is not None and table.brief is not None)
+        self.only.setChecked(True)
+        self._narrow()
+        self._size_columns()
+        self.reading.say(table.reading if table else "")
+        self.export.setEnabled(table is not None)
+        self.show_plot(None)
+        self.table_changed.emit()
+        if not self._following:
+            self.view.selectRow(0)
+        if self._row is None:
+            self.chosen.emit()
+
+    def _size_columns(self) -> None:
+        self.view.horizontalHeader().setStretchLastSection(False)
+        for column in range(self.model.columnCount()):
+            self.view.showColumn(column)
+            self.view.resizeColumnToContents(column)
+            self.view.setColumnWidth(column, min(self.view.columnWidth(column) + 8, _WIDEST_COLUMN))
+        self._fit_columns()
+
+    def _fit_columns(self) -> None:
+        frame = self.model.frame
+        wanted = self.model.listing.columns(whole=self.all_columns.isChecked())
+        for column, name in enumerate(frame.columns):
+            self.view.setColumnHidden(column, name not in wanted)
+        # A number in a stretched column would stand far from its row's others.
+        shown = [column for column in range(frame.shape[1]) if not self.view.isColumnHidden(column)]
+        self.view.horizontalHeader().setStretchLastSection(
+            bool(shown) and not self.model.is_number(shown[-1])
+        )
+
+    def _views_in_group(self) -> list[View]:
+        return (
+            [view for view in self.table.views if view.group == self.groups.currentText()]
+            if self.table
+            else []
+        )
+
+    def _on_group(self) -> None:
+        _refill(self.views, [view.name for view in self._views_in_group()])
+        self.chosen.emit()
+
+    def _on_view(self) -> None:
+        self.chosen.emit()
+
+    def _on_row(self, current: QModelIndex) -> None:
+        if current.isValid() and self._row != (row := int(self.model.rows[current.row()])):
+            self._row = row
+            if self.table is not None:
+                self._last_rows[self.table.key] = chosen = self.table.frame.iloc[row]
+                grounds = self.table.explain(chosen) if self.table.explain else ""
+                self.reading.say(f"{grounds} {self.table.reading}".strip())
+            self.chosen.emit()
+
+    def _show_sorting(self) -> None:
+        self.view.horizontalHeader().setSortIndicatorShown(True)
+
+    def _narrow(self) -> None:
+        """A table that breaks another down shows the part for the row that was chosen there."""
+        key, columns = (self.table.parent if self.table else None) or ("", ())
+        values = (
+            {column: self._last_rows[key][column] for column in columns} if key in self._last_rows else {}
+        )
+        values = values if rows_with(self.model.frame, values).any() else {}
+        self.only.setVisible(bool(values))
+        self.only.setToolTip(tooltip(f"Show only the rows of {', '.join(map(str, values.values()))}."))
+        self.model.show_only(values if self.only.isChecked() else {})
+
+    def _open_detail(self) -> None:
+        for place, table in enumerate(self.result.tables if self.result else ()):
+            if self.table is not None and table.parent is not None and table.parent[0] == self.table.key:
+                self.tables.setCurrentIndex(place)
+                return
+
+    def _on_click(self) -> None:
+        if not self.keep.isEnabled():  # the map was kept or deleted, so the same row is drawn anew
+            self.chosen.emit()
+
+    def _restore_selection(self) -> None:
+        for place in np.flatnonzero(self.model.rows == self._row):
+            self.view.setAutoScroll(False)
+            self.view.selectRow(int(place))
+            self.view.setAutoScroll(True)
+        self.view.scrollToTop()
+
+    def _choose_square(self, row_name: object, column_name: object) -> None:
+        if self.result is None or not isinstance(plot := self.plot.shown, HeatMap):
+            return
+        table = self.result[plot.table]
+        for names in ((row_name, column_name), (column_name, row_name)):
+            wanted = {**plot.fixed, **dict(zip(plot.columns, names, strict=True))}
+            if len(rows := np.flatnonzero(rows_with(table.frame, wanted))):
+                self.tables.setCurrentIndex(self.result.tables.index(table))
+                self.filter.clear()
+                self.view.selectRow(int(np.argmax(np.isin(self.model.rows, rows))))
+                return
+
+    def _export(self) -> None:
+        if self.table is None:
+            return
+        # The dialog lets a run finish behind it, and replace the table.
+        name, rows = self.table.key, self.table.frame.iloc[self.model.rows]
+        try:
+            if (path := ask_where_to_save(self, "Export table", name, "CSV (*.csv)")) is not None:
+                write_csv(rows, path)
+                self.told.emit(f"Saved {counted(len(rows), 'row')} to {path}.", False)
+        except InputError as error:
+            self.told.emit(str(error), True)
+
+
+def _refill(box: QComboBox, names: list[str]) -> None:
+    """Quietly, and staying on the same name if it is still there."""
+    before = box.currentText()
+    box.blockSignals(True)
+    box.clear()
+    box.addItems(list(dict.fromkeys(names)))
+    box.setCurrentText(before)
+    box.blockSignals(False)
+    box.setVisible(box.count() > 1)

@@ -1,0 +1,122 @@
+"""The dock's runs: starting them, and keeping the last of each tab for the whole tissue and for each region."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from napari.layers import Layer
+from qtpy.QtCore import QObject, Signal
+
+from napari_tissuestats.analysis.runs import Run, Settings, run_analysis, run_in_region, with_samples_apart
+from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.widgets.common.background_jobs import Worker
+from napari_tissuestats.widgets.forms.tab import Tab
+from napari_tissuestats.widgets.regions.tracker import RegionTracker
+from napari_tissuestats.widgets.study_tracker import Follower, Inputs
+
+WHOLE = 0
+"""The scope of a run on every cell. Any other is a region's key."""
+
+
+@dataclass(frozen=True)
+class Finished:
+    inputs: Inputs
+    run: Run
+    whole: Study
+    asked: Settings
+    """What the tab's options came to. After reopening, the run's own may hold more than the tab can show."""
+    content: Any = None
+    """Of the region's sketch."""
+
+
+class RunBook(QObject):
+    done = Signal(object, int)
+    """The tab, and the scope."""
+    computing_changed = Signal()
+
+    def __init__(self, follower: Follower, tracker: RegionTracker, parent: QObject) -> None:
+        super().__init__(parent)
+        self._follower, self._tracker = follower, tracker
+        self.worker = Worker(self)
+        self.finished: dict[tuple[Tab, int], Finished] = {}
+        self.computing: tuple[Tab, int] | None = None
+        self._running: Inputs | None = None
+        self.worker.busy_changed.connect(self._on_busy)
+
+    def start(self, tab: Tab, scope: int) -> None:
+        inputs, known, sketch = self._follower.inputs, self._follower.study, self._tracker.sketches.get(scope)
+        if inputs is None:
+            return
+        if scope != WHOLE and sketch is None:
+            raise InputError("That region is gone. Draw another, or run on the whole tissue.")
+        settings, width = tab.settings(), self._tracker.settings().width if sketch else None
+
+        def work() -> Finished:
+            study = known or inputs.prepare()
+            if sketch is None:
+                return Finished(inputs, run_analysis(study, settings), study, settings)
+            run = run_in_region(study, settings, sketch.region(inputs.source, width))
+            return Finished(inputs, run, study, settings, sketch.content)
+
+        self._follower.stop()
+        self._start(inputs, work, tab, scope)
+
+    def split(self, tab: Tab, scope: int) -> None:
+        finished = self.finished[tab, scope]
+        self._start(
+            finished.inputs, lambda: replace(finished, run=with_samples_apart(finished.run)), tab, scope
+        )
+
+    def _start(self, inputs: Inputs, work: Callable[[], Finished], tab: Tab, scope: int) -> None:
+        self.worker.start(work, partial(self._keep, tab, scope))
+        self._running, self.computing = inputs, (tab, scope)
+        self.computing_changed.emit()
+
+    def _on_busy(self, busy: bool) -> None:
+        """The worker also reads and saves files, which a layer's removal must not stop."""
+        if not busy:
+            self._running = self.computing = None
+            self.computing_changed.emit()
+
+    def _keep(self, tab: Tab, scope: int, finished: Finished) -> None:
+        self.finished[tab, scope], self.computing = finished, None
+        self._follower.adopt(finished.inputs, finished.whole)
+        self.done.emit(tab, scope)
+
+    def scopes(self, tab: Tab) -> dict[int, str]:
+        """Those that the tab has results for, by name."""
+        sketches, names = self._tracker.sketches, {}
+        for (own, scope), finished in self.finished.items():
+            if own is tab:
+                region = sketches.get(scope) or finished.run.region
+                names[scope] = "Whole tissue" if region is None else region.name
+        return dict(sorted(names.items(), key=lambda item: item[0] != WHOLE))
+
+    def forget(self, layer: Layer) -> bool:
+        """What was made of a layer that is gone. True if there was any."""
+        if self._running is not None and self._running.source.lies_on(layer):
+            self.worker.cancel()
+        before = len(self.finished)
+        self.finished = {
+            key: one for key, one in self.finished.items() if not one.inputs.source.lies_on(layer)
+        }
+        return len(self.finished) < before
+
+    def staleness(self, tab: Tab, scope: int, level: float | None) -> str:
+        """Empty if the result is what a new run would give."""
+        finished, sketch = self.finished[tab, scope], self._tracker.sketches.get(scope)
+        try:
+            changed = tab.outdates(finished.asked) or level not in (None, tab.level)
+        except InputError:
+            changed = True
+        changed = changed or finished.inputs != self._follower.inputs
+        if scope == WHOLE:
+            return "Stale: the cells or the options have changed. Press Run." if changed else ""
+        if sketch is None:
+            return "This region has been deleted. These results are of the cells that it held."
+        changed = changed or sketch.content is not finished.content
+        return (
+            "Stale: the region, the cells or the options have changed. Analyse it again." if changed else ""
+        )

@@ -1,0 +1,90 @@
+"""Puts a saved analysis back into the dock: its options, regions and tables."""
+
+import json
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qtpy.QtCore import QObject
+
+from napari_tissuestats.analysis.stored.reopening import SavedAnalysis
+from napari_tissuestats.analysis.stored.settings_file import title_of
+from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.io.stores.results_file import has_results
+from napari_tissuestats.layers.sources.section_layers import ORIGIN
+from napari_tissuestats.layers.sources.source import Source
+from napari_tissuestats.widgets.runs import WHOLE, Finished
+
+if TYPE_CHECKING:
+    from napari_tissuestats.widgets.dock import TissueStats
+
+
+class Restoring(QObject):
+    def __init__(self, dock: "TissueStats") -> None:
+        super().__init__(dock)
+        self._dock = dock
+        self._restored: set[Any] = set()
+        self._gone = count(-2, -1)
+        """Scopes for the results of regions that had been deleted."""
+        dock.follower.changed.connect(self._on_cells)
+
+    def _on_cells(self) -> None:
+        dock, inputs = self._dock, self._dock.follower.inputs
+        if inputs is None or (source := inputs.source).layer.unique_id in self._restored:
+            return
+        if has_results(source.layer.metadata.get("adata")):
+            self._restored.add(source.layer.unique_id)
+            dock.follower.stop()
+            dock.runs.worker.start(partial(_load, source), partial(self._show, source))
+
+    def _show(self, source: Source, saved: SavedAnalysis) -> None:
+        dock, study = self._dock, saved.study
+        if dock.follower.inputs is None or not dock.follower.inputs.source.lies_on(source.layer):
+            self._restored.discard(source.layer.unique_id)
+            return
+        dock.cells.show_study(study)
+        dock.cells.show_settings(study.settings)
+        inputs = replace(dock.follower.inputs, source=source)
+        dock.follower.inputs = inputs
+        dock.follower.adopt(inputs, study)
+        keys, tabs = self._show_regions(source, saved), {tab.title: tab for tab in dock.analyses}
+        # A tab shows the options of its run on the whole tissue, which therefore comes last.
+        for run in sorted(saved.runs, key=lambda run: run.region is None):
+            tab, scope, content = tabs[title_of(run.settings)], WHOLE, None
+            tab.show_settings(run.settings)
+            if run.region is not None:
+                scope = keys.get(run.region.name) or next(self._gone)
+                if scope > 0 and np.array_equal(run.region.inside, saved.regions[run.region.name].inside):
+                    content = dock.tracker.sketches[scope].content
+            own = (
+                inputs
+                if run.study.settings == study.settings
+                else replace(inputs, settings=run.study.settings)
+            )
+            dock.runs.finished[tab, scope] = Finished(own, run, study, tab.settings(), content)
+        if (origin := source.layer.metadata.get(ORIGIN)) is not None and len(origin.paths) == 1:
+            dock.keeping.saved_as = source, Path(origin.paths[0])
+        dock.show_state(json.loads(saved.view.get("state", "{}")), keys)
+
+    def _show_regions(self, source: Source, saved: SavedAnalysis) -> dict[str, int]:
+        shapes, regions, keys = json.loads(saved.view.get("shapes", "{}")), self._dock.tracker.regions, {}
+        for name, region in saved.regions.items():
+            if name in shapes:
+                drawn = [(kind, np.array(vertices)) for kind, vertices in shapes[name]]
+                keys[name] = regions.add_shapes(source, [(name, region.colour, drawn)])
+            else:
+                keys[name] = regions.add_cells(source, region, region.colour)
+        return keys
+
+
+def _load(source: Source) -> SavedAnalysis:
+    saved = SavedAnalysis(source.layer.metadata["adata"])
+    if not source.tissue().cells.obs_names.equals(saved.cells.obs_names):
+        raise InputError(
+            "The layer's cells are not those of its saved analysis. Press Run to compute it anew."
+        )
+    saved.read_all()
+    return saved

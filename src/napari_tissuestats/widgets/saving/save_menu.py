@@ -1,0 +1,201 @@
+"""The Save menu: the analysis, figures, a report, a script and settings."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Image
+from qtpy.QtCore import QObject, Signal
+from qtpy.QtWidgets import QApplication, QMenu
+
+from napari_tissuestats.analysis.region.comparison import Comparison
+from napari_tissuestats.analysis.runs import Run
+from napari_tissuestats.analysis.stored.saving import save_analysis
+from napari_tissuestats.analysis.stored.settings_file import title_of, write_settings
+from napari_tissuestats.analysis.study.regions import Region
+from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.errors import InputError, listed
+from napari_tissuestats.export.script import can_read_again, write_script
+from napari_tissuestats.layers.regions.drawn_regions import ShapeSketch
+from napari_tissuestats.layers.sources.saved_layer import record
+from napari_tissuestats.layers.sources.section_layers import ORIGIN
+from napari_tissuestats.layers.sources.source import MADE_BY_US, Source, placement
+from napari_tissuestats.widgets.common.controls import add_action
+from napari_tissuestats.widgets.common.file_dialogs import ask_where_to_save
+from napari_tissuestats.widgets.regions.tracker import SELECTED
+from napari_tissuestats.widgets.runs import Finished
+
+if TYPE_CHECKING:
+    from napari_tissuestats.widgets.dock import TissueStats
+
+_FIGURES = "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"
+
+
+class Keeping(QObject):
+    """matplotlib is imported only when a figure is wanted."""
+
+    told = Signal(str, bool)
+
+    def __init__(self, dock: "TissueStats", menu: QMenu) -> None:
+        super().__init__(dock)
+        self._dock, self._ask = dock, partial(ask_where_to_save, dock)
+        self.saved_as: tuple[Source | None, Path] = None, Path()
+        """Where these very cells can be read from."""
+        for text, action in (
+            ("Save analysis...", self._save),
+            ("Map as a figure...", self._map_figure),
+            ("Plot as a figure...", self._plot_figure),
+            ("HTML report...", self._report),
+            ("Copy as Python", self._copy_script),
+            ("Save settings, for other sections...", self._save_settings),
+        ):
+            add_action(menu, text, partial(self._guarded, action))
+        menu.addSeparator()
+        add_action(menu, "Open analysis...", dock.files.open_analysis)
+
+    def _guarded(self, action: Callable[[Source, Study], None]) -> None:
+        follower = self._dock.follower
+        try:
+            if follower.inputs is None or follower.study is None:
+                raise InputError("There is nothing to keep yet. Open a tissue, and wait for its summary.")
+            action(follower.inputs.source, follower.study)
+        except InputError as error:
+            self.told.emit(str(error), True)
+
+    def _save(self, source: Source, study: Study, then: Callable[[], None] | None = None) -> None:
+        title = (
+            "Save analysis" if then is None else "The script needs these cells in a file: save the analysis"
+        )
+        if (path := self._ask(title, f"{source.name} analysis", "Analysis (*.h5ad)")) is None:
+            return
+        (runs, left_out), regions, tracker = self._runs(study), self._regions(source), self._dock.tracker
+        placed = [
+            one
+            for one in self._dock.viewer.layers
+            if isinstance(one, Image) and MADE_BY_US not in one.metadata
+        ]
+        placements = [(layer.name, placement(layer)) for layer in (*placed, source.layer)]
+        placements.append((source.name, placements[-1][1]))
+        shapes = {
+            sketch.name: [(kind, vertices.tolist()) for kind, vertices in sketch.shapes]
+            for sketch in tracker.sketches.values()
+            if isinstance(sketch, ShapeSketch)
+        }
+        view = {"shapes": json.dumps(shapes), "state": json.dumps(self._dock.state())}
+        about = {"measured": study.tissue.measured, "framed": bool(source.framed)}
+
+        def work() -> None:
+            ground = record(source.name, source.ground(), placements, **about)
+            save_analysis(path, study, runs, regions(), view | {"ground": ground})
+
+        def done(_: None) -> None:
+            self.saved_as = source, path
+            self.told.emit(f"Saved {path}.{left_out}", bool(left_out))
+            if then is not None:
+                then()
+
+        self._dock.runs.worker.start(work, done)
+
+    def _map_figure(self, source: Source, _study: Study) -> None:
+        from napari_tissuestats.export.figures import map_figure, save_figure
+
+        display = self._dock.display
+        if (shown := display.legend.top) is None or display.source is None:
+            raise InputError("No map is showing. Run a tab, and click a row.")
+        if (path := self._ask("Save the map", shown.title, _FIGURES)) is not None:
+            stage = self._stage(display.source, zoomed=True)
+            self._write(path, lambda: save_figure(partial(map_figure, stage(), shown), path))
+
+    def _plot_figure(self, _source: Source, _study: Study) -> None:
+        from napari_tissuestats.export.figures import save_figure
+        from napari_tissuestats.export.plot_figures import plot_figure
+
+        if (plot := self._dock.results.plot.shown) is None:
+            raise InputError("No plot is showing. Open a table that has one beside it.")
+        if (path := self._ask("Save the plot", plot.title, _FIGURES)) is not None:
+            self._write(path, partial(save_figure, partial(plot_figure, plot), path))
+
+    def _report(self, source: Source, study: Study) -> None:
+        from napari_tissuestats.export.report import write_report
+
+        runs, left_out, comparison = self._tables(study)
+        if (path := self._ask("Save the report", f"{source.name} report", "HTML (*.html)")) is not None:
+            stage = self._stage(source, zoomed=False)
+            self._write(
+                path, lambda: write_report(path, source.name, study, runs, stage(), comparison), left_out
+            )
+
+    def _copy_script(self, source: Source, study: Study) -> None:
+        runs, left_out, comparison = self._tables(study)
+        origin, studies = (
+            source.layer.metadata.get(ORIGIN),
+            [study, *(one.whole for one in self._current(study))],
+        )
+        if not can_read_again(origin, source.layer.metadata.get("adata"), studies):
+            if self.saved_as[0] is not source or not self.saved_as[1].is_file():
+                self._save(source, study, then=partial(self._guarded, self._copy_script))
+                return
+            origin = str(self.saved_as[1].absolute())
+
+        def done(script: str) -> None:
+            QApplication.clipboard().setText(script)
+            self.told.emit(f"The script is on the clipboard.{left_out}", bool(left_out))
+
+        self._dock.runs.worker.start(partial(write_script, origin, study, runs, comparison), done)
+
+    def _save_settings(self, _source: Source, _study: Study) -> None:
+        dock = self._dock
+        tabs = {dock.genes, dock.metabolites, dock.tab, *(tab for tab, _ in dock.runs.finished)}
+        settings: list[Any] = [
+            dock.cells.settings(),
+            *(tab.settings() for tab in dock.analyses if tab in tabs),
+        ]
+        if dock.region in tabs or dock.tracker.current not in (0, SELECTED):
+            settings.append(dock.region_settings())
+        if (path := self._ask("Save settings", "settings", "Settings (*.json)")) is not None:
+            write_settings(path, settings)
+            self.told.emit(f"Saved {path}. Give it to tissuestats run as --settings.", False)
+
+    def _current(self, study: Study) -> list[Finished]:
+        return [one for one in self._dock.runs.finished.values() if one.whole.tissue.same_as(study.tissue)]
+
+    def _runs(self, study: Study) -> tuple[list[Run], str]:
+        """Those of the present cells, and a sentence on any others."""
+        runs, sketches = [], self._dock.tracker.sketches
+        current, others = self._current(study), []
+        for (_, scope), one in self._dock.runs.finished.items():
+            if not any(one is other for other in current):
+                others.append(title_of(one.run.settings))
+            else:
+                runs.append(one.run.renamed(sketches[scope].name) if scope in sketches else one.run)
+        return runs, f" Left out, as they are of other or earlier cells: {listed(others)}." if others else ""
+
+    def _tables(self, study: Study) -> tuple[list[Run], str, Comparison | None]:
+        (runs, left_out), found = self._runs(study), self._dock.tracker.found
+        comparison = found.comparison if found else None
+        if not runs and comparison is None:
+            raise InputError("There are no tables yet. Run a tab, or draw a region.")
+        return runs, left_out, comparison
+
+    def _regions(self, source: Source) -> Callable[[], list[Region]]:
+        """Not the selected cells, which last only until the next click."""
+        sketches = [sketch for key, sketch in self._dock.tracker.sketches.items() if key != SELECTED]
+        width = self._dock.region.band.value or None
+        return lambda: [sketch.region(source, width) for sketch in sketches]
+
+    def _stage(self, source: Source, zoomed: bool) -> Callable[[], Any]:
+        from napari_tissuestats.layers.maps.figure_background import stage_maker
+
+        viewer, seen = self._dock.viewer, None
+        if zoomed and viewer.dims.ndisplay == 2:
+            camera = viewer.scene.camera
+            seen = np.array(camera.center[-2:]) + np.outer([-0.5, 0.5], viewer.canvas.size) / camera.zoom
+        make = stage_maker(source, viewer.layers, viewer.dims.point, seen)
+        regions = self._regions(source) if self._dock.tracker.regions.showing_shapes else list
+        return lambda: make(regions())
+
+    def _write(self, path: Path, work: Callable[[], None], remark: str = "") -> None:
+        self._dock.runs.worker.start(work, lambda _: self.told.emit(f"Saved {path}.{remark}", bool(remark)))
