@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from napari_tissuestats.base.advice import current_reader
 from napari_tissuestats.base.compiling import compiling
 from napari_tissuestats.base.errors import require_whole
 from napari_tissuestats.base.progress import report_again
@@ -89,7 +90,7 @@ def map_in_order(function: Callable[[T], R], items: Iterable[T], task_bytes: flo
     """`map` on the pool. Few tasks are in flight, and fewer if they are large, so memory is bounded."""
     threads = min(thread_count(), max(int(_WORKING_BYTES / max(task_bytes, 1)), 1))
     pending: deque[Future[R]] = deque()
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="tissuestats")
+    pool = ThreadPoolExecutor(threads, "tissuestats", current_reader.set, (current_reader.get(),))
 
     def next_result() -> R:
         while not wait([pending[0]], _PATIENCE).done:

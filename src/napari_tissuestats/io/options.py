@@ -1,0 +1,40 @@
+"""The options that say how a section is read. They are the keywords of `read`."""
+
+from dataclasses import dataclass
+
+from napari_tissuestats.base.defaults import Orientation
+from napari_tissuestats.base.options import option
+from napari_tissuestats.base.validation import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(Settings):
+    coordinates: str | None = option(
+        None,
+        label="Positions",
+        help="A table of positions, joined on ids or grid columns.",
+        flag="--coordinates",
+        takes="file",
+    )
+    position_columns: tuple[str, ...] | None = option(
+        None, label="Position columns", help="The columns of x and y.", flag="--position-columns"
+    )
+    orientation: Orientation | None = option(
+        None,
+        label="Rows are",
+        help="Which way round a table is, where that is ambiguous.",
+        flag="--orientation",
+        labels={"cells-by-genes": "cells", "genes-by-cells": "genes"},
+    )
+    bin_size: int | None = option(
+        None, label="Bin size", help="Visium HD's bin size in µm.", flag="--bin-size", least=1, unset="8"
+    )
+    table: str | None = option(
+        None, label="Table", help="Which table of a SpatialData store.", flag="--table"
+    )
+    backed: bool = option(
+        False,
+        label="Leave the matrix on disk",
+        help="Leave the matrix of an h5ad file or zarr store on disk.",
+        flag="--backed",
+    )
