@@ -89,7 +89,7 @@ def test_ignored_sample_column_is_pointed_out_only_where_ranges_overlap(notices)
     ts.knn_graph(cells, sample="library_id")
     assert not notices
     ts.knn_graph(cells)
-    assert "sample='library_id'" in notices[0]
+    assert 'sample="library_id"' in notices[0]
 
 
 def test_missing_coordinates_are_counted_and_named():
@@ -118,4 +118,4 @@ def test_the_finest_sample_column_is_suggested(notices):
     cells = tissue()
     cells.obs["donor"], cells.obs["section"] = list("aab") * 20, list("xyz") * 20
     ts.knn_graph(cells)
-    assert "sample='section'" in notices[0]
+    assert 'sample="section"' in notices[0]

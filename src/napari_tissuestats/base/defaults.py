@@ -5,9 +5,14 @@ from typing import Literal
 Model = Literal["nb", "bernoulli", "normal", "none"]
 Test = Literal["moments", "permutation", "sequential", "normal"]
 PairTest = Literal[Test, "spatial"]
+LocalTest = Literal["normal", "permutation"]
+Alternative = Literal["greater", "less", "two-sided"]
+LoshPower = Literal[1, 2]
 DepthModel = Literal["classes", "bernoulli"]
 TypeNull = Literal["expression", "labels", "receiver"]
 Species = Literal["human", "mouse"]
+DatabaseName = Literal["harreman", "cellchat", "core"]
+ComplexMean = Literal["arithmetic", "geometric"]
 Orientation = Literal["cells-by-genes", "genes-by-cells"]
 
 NEIGHBOURS = 6

@@ -6,11 +6,37 @@ from numbers import Integral, Real
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message gives the cause and a remedy."""
+    """The input cannot be used. The message gives the cause and a remedy.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> try:
+    ...     ts.autocorrelation(cells, ts.knn_graph(cells), ["SLC2A11"])
+    ... except ts.InputError as error:
+    ...     print(error)
+    1 gene cannot be found: SLC2A11. Did you mean SLC2A1?
+    """
 
 
 class Cancelled(Exception):
-    """Raise this from a progress callback to stop the running function."""
+    """Raise this from the callback of `watch` to stop the running function.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> def stop(step, fraction):
+    ...     raise ts.Cancelled
+    >>> try:
+    ...     with ts.watch(stop):
+    ...         cells = ts.simulate(300, 40)
+    ... except ts.Cancelled:
+    ...     print("stopped")
+    stopped
+    """
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:

@@ -10,7 +10,21 @@ _collected: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 
 
 class Notice(UserWarning):
-    """The result is valid, but something about the input is worth knowing."""
+    """The result is valid, but something about the input is worth knowing.
+
+    It is a `UserWarning`, so the filters of `warnings` can silence it or make it an error.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", ts.Notice)
+    ...     table = ts.compare_region(cells, cells.obs_names == "cell0")
+    >>> print(caught[0].message)
+    One side has only 1 cell, so its means are mostly chance.
+    """
 
 
 def notify(message: str) -> None:

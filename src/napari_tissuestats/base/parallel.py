@@ -67,7 +67,28 @@ event.register("numba:compile", _CompileListener())
 
 @contextmanager
 def use_threads(count: int | None) -> Iterator[None]:
-    """Run kernels on `count` threads within the block. The default is `NUMBA_NUM_THREADS`, or every core."""
+    """A context that limits the number of threads. Results do not depend on it.
+
+    Parameters
+    ----------
+    count
+        The most threads to run at once. With None, as outside the context, it is `NUMBA_NUM_THREADS` if that
+        is set, or else every core.
+
+    Yields
+    ------
+    None
+        Nothing: use it in a `with` statement.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> with ts.use_threads(1):
+    ...     graph = ts.knn_graph(cells)
+    >>> graph.n_cells
+    300
+    """
     if count is not None:
         require_whole("threads", count, 1)
     token = _threads.set(count)

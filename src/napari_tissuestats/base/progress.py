@@ -14,9 +14,27 @@ _last: ContextVar[tuple[str, float]] = ContextVar("last step", default=("Working
 
 @contextmanager
 def watch(callback: ProgressCallback) -> Iterator[None]:
-    """Within the block, long functions call `callback(step, fraction_done)` on the calling thread.
+    """A context in which long functions report their progress.
 
-    The callback may raise `Cancelled` to stop them.
+    Parameters
+    ----------
+    callback
+        Called as `callback(step, fraction)` on the calling thread, with the step's name and the part of it
+        that is done, from 0 to 1. It may raise `Cancelled` to stop the work.
+
+    Yields
+    ------
+    None
+        Nothing: use it in a `with` statement.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> done = {}
+    >>> with ts.watch(lambda step, fraction: done.update({step: fraction})):
+    ...     cells = ts.simulate(300, 40)
+    >>> done["Simulating"]
+    1.0
     """
     token = _callback.set(callback)
     try:

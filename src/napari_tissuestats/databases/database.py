@@ -4,9 +4,12 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import cast
 
 import pandas as pd
 
+from napari_tissuestats.base.advice import by_place
+from napari_tissuestats.base.defaults import ComplexMean, Species
 from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.genes import GeneNames
 from napari_tissuestats.base.notices import notify
@@ -23,39 +26,85 @@ class NoMatchError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Database:
-    """Made by `load_database`.
+    """A table of transporters, or of ligands and receptors. `load_database` makes one.
 
-    `table` has the columns metabolite, transporter and direction, or pathway, ligand and receptor.
-    `annotations` is indexed by metabolite or pathway, and has any of the columns of `metabolites`.
+    Parameters
+    ----------
+    name
+        What messages and results call it.
+    table
+        The columns `metabolite`, `transporter` and `direction`, or `pathway`, `ligand` and `receptor`. A
+        complex is written `A+B`.
+    species
+        Whose gene symbols a built-in table has. It is None for a user's file.
+    complex_mean
+        How the subunits of a complex are averaged.
+    partial_complexes
+        Whether a complex counts when only some of its subunits are measured.
+    for_species
+        Gives the same database for another species, if the data turn out to be of that one.
+    current_names
+        Whether a renamed gene is matched under its former or its current symbol.
+    annotations
+        By metabolite or pathway, any of the columns of `metabolites`.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> database = ts.load_database("core")
+    >>> database.table.columns.tolist()
+    ['metabolite', 'transporter', 'direction']
     """
 
     name: str
     table: pd.DataFrame = field(repr=False)
-    species: str | None = None
-    complex_mean: str = "arithmetic"
+    species: Species | None = None
+    complex_mean: ComplexMean = "arithmetic"
     partial_complexes: bool = False
-    for_species: Callable[[str], "Database"] | None = field(default=None, repr=False)
+    for_species: Callable[[Species], "Database"] | None = field(default=None, repr=False)
     current_names: bool = field(default=False, kw_only=True)
     annotations: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def signalling(self) -> bool:
+        """Whether it lists pathways with ligands and receptors, in place of metabolites with transporters."""
         return "pathway" in self.table
 
     @cached_property
     def metabolites(self) -> pd.DataFrame:
-        """By metabolite or pathway: `drug`, `hmdb`, `evidence` and `prominence`.
+        """What is known of each metabolite or pathway, with a row for each.
 
-        `prominence` is a rank: the best-known name has the lowest, and drugs follow all natural metabolites.
+        - `drug`: whether it is a drug, or a drug's breakdown product.
+        - `hmdb`: its number in the Human Metabolome Database, if known.
+        - `evidence`: the sources that the database gives.
+        - `prominence`: a rank. The best-known name has the lowest, and drugs follow all natural metabolites.
         """
         return annotated(list(self._pairs), self.annotations)
 
     def members(self, name: str) -> frozenset[str]:
-        """The genes and complexes listed for one metabolite or pathway."""
+        """Look up the genes and complexes of one metabolite or pathway.
+
+        Parameters
+        ----------
+        name
+            The metabolite or pathway, as in the index of `metabolites`.
+
+        Returns
+        -------
+        frozenset[str]
+            All that are listed, whether measured or not. It is empty for an unknown name.
+
+        Examples
+        --------
+        >>> import napari_tissuestats as ts
+        >>> sorted(ts.load_database("core").members("L-Lactate"))
+        ['SLC16A1', 'SLC16A3', 'SLC16A7', 'SLC5A12', 'SLC5A8']
+        """
         return frozenset(unit for pair in self._pairs.get(name, ()) for unit in pair if unit)
 
     @cached_property
     def genes(self) -> list[str]:
+        """Every gene that it lists, sorted, with complexes split into their subunits."""
         return sorted(
             {gene for name in self._pairs for unit in self.members(name) for gene in unit.split("+")}
         )
@@ -71,7 +120,7 @@ class Database:
             notify(
                 f"The genes are named as in {genes.species}, so the {genes.species} {self.name} table is used."
             )
-            return self.for_species(str(genes.species)).match(genes)
+            return self.for_species(cast(Species, genes.species)).match(genes)
         listed_units = {unit for name in self._pairs for unit in self.members(name)}
         found = {name: unit for name in listed_units if (unit := self._measured(name, genes))}
         if not found:
@@ -88,7 +137,7 @@ class Database:
         if not routes:
             raise NoMatchError(
                 f"No ligand of {self.name} is measured together with its receptor. Try another database, "
-                "or partial_complexes=True if subunits are missing from the panel."
+                f"or {_way_to_use_subunits()} if subunits are missing from the panel."
             )
         present = len(self.measured_genes(genes))
         absent = {self._symbols(gene, genes)[0] for gene in self.genes if self._position(gene, genes) is None}
@@ -159,5 +208,10 @@ class Database:
         if genes.lacks_symbols:
             return f"{start}, whose genes are ids such as {genes.names[0]}. Add their symbols as a column of var."
         if any(self._position(gene, genes) is not None for gene in self.genes):
-            return f"{start}, except as part of a complex. Set partial_complexes=True to use those."
+            return f"{start}, except as part of a complex. To use those, try {_way_to_use_subunits()}."
         return f"{start} (such as {listed(genes.symbols[:2])}). Use a database file that names the panel's own genes."
+
+
+def _way_to_use_subunits() -> str:
+    own_file = "a database file that lists the measured subunits alone"
+    return by_place(python="partial_complexes=True", command=own_file, window=own_file)

@@ -14,6 +14,7 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
+from napari_tissuestats.base.advice import by_place, set_to
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.atomic_write import replacing
 from napari_tissuestats.base.files.text import reading
@@ -71,8 +72,10 @@ def _download() -> bytes:
             if _is_genuine(content := wheel.read_bytes()):
                 return content
             problem = "the file has the wrong checksum"
+    core = set_to("database", "core")
+    choice = by_place(python="Choose the database core", command=f"Use {core}", window=f"Choose {core}")
     raise InputError(
-        f"The Harreman tables could not be downloaded ({problem}). Choose the database core, which needs no "
+        f"The Harreman tables could not be downloaded ({problem}). {choice}, which needs no "
         f"network, or give a local copy of {WHEEL_NAME} as the database."
     )
 

@@ -4,44 +4,71 @@ import os
 from functools import partial
 from importlib.resources import as_file, files
 from pathlib import Path
+from typing import cast, get_args
 
 import pandas as pd
 
+from napari_tissuestats.base.defaults import ComplexMean, DatabaseName, Species
 from napari_tissuestats.base.errors import InputError, listed, require_choice
 from napari_tissuestats.databases import published
 from napari_tissuestats.databases.database import Database
 from napari_tissuestats.databases.download import harreman_wheel
 from napari_tissuestats.databases.files import read_database
 
-BUILT_IN = ("harreman", "cellchat", "core")
-SPECIES = ("human", "mouse")
+BUILT_IN = get_args(DatabaseName)
+SPECIES = get_args(Species)
 
 
 def load_database(
-    source: str | os.PathLike[str] = "harreman",
-    species: str = "human",
+    source: DatabaseName | str | os.PathLike[str] = "harreman",
+    species: Species = "human",
     *,
     extracellular: bool = True,
-    complex_mean: str = "arithmetic",
+    complex_mean: ComplexMean = "arithmetic",
     partial_complexes: bool | None = None,
     current_names: bool = False,
 ) -> Database:
-    """Load "harreman" (transporters), "cellchat" (signalling), "core" (small, offline) or a file.
+    """Load a table of transporters, or of ligands and receptors.
 
-    The first two are downloaded once; the path of a local Harreman wheel serves instead. A built-in table
-    follows the data, with a notice, if its genes are clearly of the other species. `extracellular=False`
-    adds HarremanDB's metabolites that move within cells.
+    The package does not check a database's assignments, so read the genes and the evidence of a metabolite
+    that matters to you.
 
-    A complex is the `complex_mean` ("arithmetic" or "geometric") of its subunits, and counts only when all
-    are measured, unless `partial_complexes`. That is the default for "harreman" alone, which lists the two
-    halves of its heterodimer as transporters in their own right.
+    Parameters
+    ----------
+    source
+        `"harreman"` (transporters), `"cellchat"` (signalling), `"core"` (a small, model-curated table of
+        transporters that needs no network), or the path of a file of your own. The first two are downloaded
+        once. The path of a local Harreman wheel serves instead.
+    species
+        Whose gene symbols a built-in table has. It follows the data, with a notice, if those genes are
+        clearly of the other species.
+    extracellular
+        Whether to keep only HarremanDB's metabolites that move between cells. False adds those that move
+        within cells.
+    complex_mean
+        How the subunits of a complex are averaged.
+    partial_complexes
+        Whether a complex counts when only some of its subunits are measured. With None it does for
+        `"harreman"` alone, which lists the two halves of its heterodimer as transporters in their own right.
+    current_names
+        Whether a renamed gene is matched under its former or its current symbol, such as CD71 and TFRC.
+        Otherwise the table's names are taken as they stand, as Harreman takes them.
 
-    With `current_names`, a renamed gene is matched under its former or its current symbol, such as CD71 and
-    TFRC. Without it the table's names are taken as they stand, as Harreman takes them.
+    Returns
+    -------
+    Database
+        The table, for the functions that test and score metabolites or pathways.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> database = ts.load_database("core", species="mouse")
+    >>> "Slc16a3" in database.members("L-Lactate")
+    True
     """
-    species = str(species).lower()
+    species = cast(Species, str(species).lower())
     require_choice("species", species, SPECIES)
-    require_choice("complex_mean", complex_mean, ("arithmetic", "geometric"))
+    require_choice("complex_mean", complex_mean, get_args(ComplexMean))
     name, wheel = os.fspath(source), b""
     path = Path(name).expanduser()
     if isinstance(source, str) and name.lower() in BUILT_IN:
@@ -71,10 +98,10 @@ def _built_in(
     name: str,
     wheel: bytes,
     extracellular: bool,
-    complex_mean: str,
+    complex_mean: ComplexMean,
     partial_complexes: bool,
     current_names: bool,
-    species: str,
+    species: Species,
 ) -> Database:
     if name == "core":
         table, annotations = _core(species)
@@ -96,8 +123,28 @@ def _built_in(
     )
 
 
-def metabolic_genes(species: str = "human") -> list[str]:
-    """The genes of Compass's metabolic model, as Harreman ships them."""
+def metabolic_genes(species: Species = "human") -> list[str]:
+    """List the genes of Compass's metabolic model, as Harreman ships them.
+
+    The list is downloaded once, together with the Harreman tables. It does not hold every metabolic gene:
+    LDHA, for one, is missing.
+
+    Parameters
+    ----------
+    species
+        Whose gene symbols to give.
+
+    Returns
+    -------
+    list[str]
+        The genes' symbols.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> "GAPDH" in ts.metabolic_genes("human")
+    True
+    """
     require_choice("species", species, SPECIES)
     return published.metabolic_genes(harreman_wheel(), species)
 

@@ -1,12 +1,15 @@
 """Graphs of cells that touch, from a label image or from outlines."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import shapely
 from anndata import AnnData
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from napari_tissuestats.base.advice import by_place, named, set_to
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.axes import swap_axes
 from napari_tissuestats.base.errors import InputError, counted, listed
@@ -30,22 +33,64 @@ from napari_tissuestats.graph.samples import Samples
 _MOST_OFFSETS = 5_000_000
 _RECENT_PAIRS = 4096
 
+Outlines = Iterable[shapely.Geometry | ArrayLike]
 
-def contiguity_graph(shapes: Any, snap: float = 0, *, pixel_size: Any = 1.0, sample: Any = None) -> Graph:
-    """Join cells whose outlines are at most `snap` apart, boundary to boundary.
 
-    `shapes` is a 2D or 3D label image (lazy and multiscale ones are read in tiles), whose labels become the
-    cells in ascending order; or shapely polygons or arrays of x, y vertices, in the order given; or cells that
-    were read with their outlines. With snap
-    0, pixels that share an edge or a corner touch. `pixel_size`, one number or one per axis of the image,
-    sets the unit of `snap`.
+def contiguity_graph(
+    shapes: AnnData | ArrayLike | Outlines,
+    snap: float = 0,
+    *,
+    pixel_size: float | ArrayLike = 1.0,
+    sample: str | ArrayLike | Samples | None = None,
+) -> Graph:
+    """Join cells that touch, or whose outlines are at most `snap` apart.
+
+    Parameters
+    ----------
+    shapes
+        One of these:
+
+        - A 2D or 3D label image, whose labels become the cells in ascending order. Lazy and multiscale images
+          are read in tiles.
+        - Shapely polygons or arrays of x, y vertices, which become the cells in the order given.
+        - Cells that were read with their outlines.
+    snap
+        The widest gap between neighbours, from boundary to boundary. With 0, pixels that share an edge or a
+        corner touch.
+    pixel_size
+        The size of a label image's pixels, which sets the unit of `snap` and of the positions: one number, or
+        one for each axis of the image.
+    sample
+        Each cell's sample: a label per cell or, where `shapes` is an AnnData, an obs column. No edge joins
+        two samples, and the models and shuffles of every statistic on this graph stay within each. With None,
+        all cells are one sample.
+
+    Returns
+    -------
+    Graph
+        A symmetric graph, with weight 1 for each edge. Its positions are the centres of the shapes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tissuestats as ts
+    >>> mask = np.array([[1, 1, 2, 2, 0, 3, 3], [1, 1, 2, 2, 0, 3, 3]])
+    >>> ts.contiguity_graph(mask).n_neighbours.tolist()
+    [1, 1, 0]
+    >>> ts.contiguity_graph(mask, snap=1).n_neighbours.tolist()
+    [1, 2, 1]
     """
     if isinstance(snap, str) or not 0 <= snap < np.inf:
         raise InputError(f"snap must be a distance from 0 up, not {snap!r}.")
     if isinstance(shapes, AnnData):
         if not has_outlines(shapes):
+            other_graph = f"These cells have no outlines. Use {set_to('graph', 'delaunay')}."
             raise InputError(
-                'These cells have no obsm["outlines"]. Pass their mask or polygons, or use delaunay_graph.'
+                by_place(
+                    python='These cells have no obsm["outlines"]. Pass their mask or polygons, or use delaunay_graph.',
+                    command=other_graph,
+                    window=other_graph,
+                )
             )
         shapes, sample = shapely.polygons(vertices_of(shapes)), locate(shapes, sample)[1]
     if (outlines := _as_polygons(shapes)) is not None:
@@ -182,6 +227,6 @@ def _require_sensible(positions: Floats, samples: Samples, snap: float) -> None:
 def _joined(pairs: list[Ints], positions: Floats, samples: Samples) -> Graph:
     ends = np.concatenate(pairs, axis=1)
     first, second = ends[:, samples.codes[ends[0]] == samples.codes[ends[1]]]
-    require_few_edges(len(first), "Lower the snap distance.")
+    require_few_edges(len(first), f"Lower {named('snap')}.")
     touches = sparse.csr_array((np.ones(len(first), bool), (first, second)), shape=(len(positions),) * 2)
     return Graph(touches + touches.T, positions, samples)

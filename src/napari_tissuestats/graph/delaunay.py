@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from anndata import AnnData
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.spatial import Delaunay
 
@@ -13,13 +15,40 @@ from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.distance import require_edges
 from napari_tissuestats.graph.graph import Graph, require_few_edges
 from napari_tissuestats.graph.positions import locate
+from napari_tissuestats.graph.samples import Samples
 from napari_tissuestats.graph.tiled_delaunay import tiled_links
 
 
-def delaunay_graph(cells: Any, max_distance: float | None = None, sample: Any = None) -> Graph:
-    """Triangulate each sample. `max_distance` drops the long edges that would bridge holes and bays.
+def delaunay_graph(
+    cells: AnnData | ArrayLike,
+    max_distance: float | None = None,
+    sample: str | ArrayLike | Samples | None = None,
+) -> Graph:
+    """Join the corners of the Delaunay triangles of each sample.
 
     Cells at one position are neighbours of each other, and have the same other neighbours.
+
+    Parameters
+    ----------
+    cells
+        Cells with x, y and perhaps z in `obsm["spatial"]`, or an array of such positions.
+    max_distance
+        Longer edges are dropped, in the unit of the positions. Without it, edges bridge the tissue's holes
+        and bays.
+    sample
+        Each cell's sample: an obs column, or a label per cell. No edge joins two samples, and the models and
+        shuffles of every statistic on this graph stay within each. With None, all cells are one sample.
+
+    Returns
+    -------
+    Graph
+        A symmetric graph, with weight 1 for each edge.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> ts.delaunay_graph([[0, 0], [10, 0], [5, 9], [5, 3]]).n_neighbours.tolist()
+    [3, 3, 3, 3]
     """
     if max_distance is not None:
         require_positive("max_distance", max_distance)

@@ -4,10 +4,14 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from anndata import AnnData
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.base.defaults import NEIGHBOURS
 from napari_tissuestats.base.errors import InputError, require_positive, require_whole
 from napari_tissuestats.base.parallel import cancellable, map_in_order, slices
 from napari_tissuestats.base.progress import track
@@ -38,18 +42,49 @@ class DistanceError(InputError):
 
 
 def knn_graph(
-    cells: Any, k: int = 6, weighted: bool = False, max_distance: float | None = None, sample: Any = None
+    cells: AnnData | ArrayLike,
+    k: int = NEIGHBOURS,
+    weighted: bool = False,
+    max_distance: float | None = None,
+    sample: str | ArrayLike | Samples | None = None,
 ) -> Graph:
-    """Join each cell to its `k` nearest in its sample. Ties go to the lower row.
+    """Join each cell to its nearest cells.
 
-    `cells` is an AnnData or an n x 2 or n x 3 array, and `sample` an obs column or an array.
-    With `weighted`, weights fall off as a Gaussian of distance and sum to 1 for each cell.
+    Ties go to the lower row. The graph need not be symmetric, and without `max_distance` it reaches across
+    holes in the tissue.
+
+    Parameters
+    ----------
+    cells
+        Cells with x, y and perhaps z in `obsm["spatial"]`, or an array of such positions.
+    k
+        The number of neighbours of each cell.
+    weighted
+        Whether weights fall off as a Gaussian of distance and sum to 1 for each cell. Otherwise each is 1.
+    max_distance
+        Neighbours farther than this are dropped, in the unit of the positions.
+    sample
+        Each cell's sample: an obs column, or a label per cell. No edge joins two samples, and the models and
+        shuffles of every statistic on this graph stay within each. With None, all cells are one sample.
+
+    Returns
+    -------
+    Graph
+        Row i lists the nearest cells of cell i.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> graph.summary.edges
+    1800
     """
     require_whole("k", k, 1)
     if max_distance is not None:
         require_positive("max_distance", max_distance)
     positions, samples = locate(cells, sample)
-    require_few_edges(float(samples.sizes @ np.minimum(samples.sizes - 1, k)), "Lower k.")
+    require_few_edges(float(samples.sizes @ np.minimum(samples.sizes - 1, k)), f"Lower {named('k')}.")
 
     def search(tree: KDTree, rows: Ints) -> Edges:
         found = _nearest(tree, rows, min(k, tree.n - 1))
@@ -60,8 +95,40 @@ def knn_graph(
     return require_edges(graph, max_distance)
 
 
-def radius_graph(cells: Any, radius: float, weighted: bool = False, sample: Any = None) -> Graph:
-    """Join each cell to every other of its sample within `radius`, in the unit of the positions."""
+def radius_graph(
+    cells: AnnData | ArrayLike,
+    radius: float,
+    weighted: bool = False,
+    sample: str | ArrayLike | Samples | None = None,
+) -> Graph:
+    """Join each cell to every other within a distance.
+
+    Cells in dense places get more neighbours. A radius that gives no edge, or over 1,000 neighbours a cell,
+    is refused, since it is most likely in the wrong unit.
+
+    Parameters
+    ----------
+    cells
+        Cells with x, y and perhaps z in `obsm["spatial"]`, or an array of such positions.
+    radius
+        The greatest distance between neighbours, in the unit of the positions.
+    weighted
+        Whether weights fall off as a Gaussian of distance and sum to 1 for each cell. Otherwise each is 1.
+    sample
+        Each cell's sample: an obs column, or a label per cell. No edge joins two samples, and the models and
+        shuffles of every statistic on this graph stay within each. With None, all cells are one sample.
+
+    Returns
+    -------
+    Graph
+        The graph. A cell with no other in reach stays in it, without neighbours.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> ts.radius_graph([[0, 0], [10, 0], [20, 0], [90, 0]], radius=15).n_neighbours.tolist()
+    [1, 2, 1, 0]
+    """
     require_positive("radius", radius)
     positions, samples = locate(cells, sample)
     trees = _trees(positions, samples)
@@ -69,7 +136,7 @@ def radius_graph(cells: Any, radius: float, weighted: bool = False, sample: Any 
     if per_cell > MAX_MEAN_NEIGHBOURS:
         outcome = f"about {per_cell:,.0f} neighbours a cell"
         raise DistanceError(radius, outcome, typical_spacing(positions, samples))
-    require_few_edges(per_cell * len(positions), "Lower the radius.")
+    require_few_edges(per_cell * len(positions), f"Lower {named('radius')}.")
 
     def search(tree: KDTree, rows: Ints) -> Edges:
         pairs = KDTree(tree.data[rows]).sparse_distance_matrix(tree, radius, output_type="ndarray")

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 import shapely
+from anndata import AnnData
+from numpy.typing import ArrayLike
 
 from napari_tissuestats.base.arrays import Bools, Floats
 from napari_tissuestats.base.errors import InputError
@@ -11,11 +13,30 @@ from napari_tissuestats.base.parallel import for_each, kernel, slices
 from napari_tissuestats.graph.positions import positions_of
 
 
-def cells_inside(cells: Any, outline: Any) -> Bools:
-    """Whether each cell's centre lies within `outline` or on it. In 3D, only x and y count.
+def cells_inside(cells: AnnData | ArrayLike, outline: shapely.Geometry | str | ArrayLike) -> Bools:
+    """Find the cells whose centre lies within an outline, or on it.
 
-    `outline` is a shapely polygon, its WKT text, or its vertices as x, y, in the unit of the positions. Where it
-    crosses itself, each loop counts.
+    In 3D, only x and y count.
+
+    Parameters
+    ----------
+    cells
+        Cells with x, y and perhaps z in `obsm["spatial"]`, or an array of such positions.
+    outline
+        A shapely polygon, its WKT text, or its vertices as x, y, in the unit of the positions. Where it
+        crosses itself, each loop counts.
+
+    Returns
+    -------
+    numpy.ndarray
+        A bool per cell.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> square = [[0, 0], [10, 0], [10, 10], [0, 10]]
+    >>> ts.cells_inside([[5, 5], [10, 5], [15, 5]], square).tolist()
+    [True, True, False]
     """
     try:
         if not isinstance(outline, shapely.Geometry):

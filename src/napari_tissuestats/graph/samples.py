@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from napari_tissuestats.base.advice import named, set_to
 from napari_tissuestats.base.arrays import Floats, Ints, read_only
 from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.notices import notify
@@ -121,7 +122,9 @@ def per_cell(given: Any, option: str, n_cells: int, obs: pd.DataFrame | None) ->
             raise InputError(f"{option}={given!r} names a column, but there is no table. Pass an array.")
         if given not in obs.columns:
             known = listed(obs.columns, 10) or "none"
-            raise InputError(f"There is no column {given!r} for {option}. The cells' columns are: {known}.")
+            raise InputError(
+                f"There is no column {given!r} for {named(option)}. The cells' columns are: {known}."
+            )
         return obs[given]
     values = np.asarray(given)
     if values.shape not in ((n_cells,), (n_cells, 1)):
@@ -182,5 +185,5 @@ def warn_of_ignored_samples(cells: AnnData, positions: Floats) -> None:
     if (column := likely_sample_column(cells, positions)) is not None:
         notify(
             f"The groups of column {column!r} look like separate sections, and cells of different ones may "
-            f"become neighbours. If so, set sample={column!r}."
+            f"become neighbours. If so, use {set_to('sample', column)}."
         )

@@ -20,11 +20,40 @@ def split_spots(
     spot_diameter: float,
     weighted: bool = False,
 ) -> tuple[AnnData, Graph]:
-    """Nodes and their graph, for `cell_type_crosstalk`, from one layer of expression per cell type.
+    """Split deconvolved spots into a node for each cell type, for `cell_type_crosstalk`.
 
-    `layers` lists the layers, or maps each type to its layer. A type with no expression in a spot has no node
-    there. Nodes are neighbours if their spots are in `graph`, or if they share a spot, which counts as half of
-    `spot_diameter` apart when `weighted`. `obs` has each node's `cell_type`, `spot` and `spot_row`.
+    A type with no expression in a spot has no node there. Nodes are neighbours if their spots are, or if they
+    share a spot.
+
+    Parameters
+    ----------
+    cells
+        The spots, with a layer of expression for each cell type.
+    graph
+        The graph of the spots.
+    layers
+        The layers, which then name the types, or a mapping from each type to its layer.
+    spot_diameter
+        A spot's diameter, in the unit of the positions. With `weighted`, the nodes of one spot count as half
+        of it apart.
+    weighted
+        Whether weights fall off as a Gaussian of distance and sum to 1 for each cell. Otherwise each is 1.
+
+    Returns
+    -------
+    tuple[AnnData, Graph]
+        The nodes and their graph. `obs` has each node's `cell_type`, the name of its `spot`, and that spot's
+        `spot_row`.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> spots = ts.simulate(300, 40)
+    >>> spots.layers["tumour"] = spots.X * 0.7
+    >>> spots.layers["stroma"] = spots.X * 0.3
+    >>> nodes, graph = ts.split_spots(spots, ts.knn_graph(spots), ["tumour", "stroma"], spot_diameter=15)
+    >>> nodes.obs_names[[0, 300]].tolist()
+    ['cell0:tumour', 'cell0:stroma']
     """
     layers = dict(layers) if isinstance(layers, Mapping) else {name: name for name in layers}
     require_positive("spot_diameter", spot_diameter)

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from napari_tissuestats.base.arrays import Bools, Floats, Ints
@@ -24,14 +26,46 @@ _MOST_TILE_SUMS = 10_000_000
 _AS_THEY_STAND = np.empty(0)
 
 
-def compare_region(cells: Any, inside: Any, layer: str | None = None, *, outside: Any = None) -> pd.DataFrame:
-    """For every feature: `mean_inside`, `mean_outside`, and `effect`, their difference over its standard
-    deviation across all cells (divisor n).
+def compare_region(
+    cells: AnnData | pd.DataFrame,
+    inside: str | ArrayLike,
+    layer: str | None = None,
+    *,
+    outside: str | ArrayLike | None = None,
+) -> pd.DataFrame:
+    """Compare every feature's mean in a region with that in the rest of the tissue, or in another region.
 
-    `inside` is a bool per cell, or the name of such an obs column. `outside` is a second region to compare with,
-    in place of all other cells. `cells` may also be a DataFrame, such as scores or indicators. Values are taken as
-    they stand, so pass a log-normalized `layer`. There is no p-value: a region is chosen by looking at these same
-    data, and neighbouring cells are not independent.
+    Values are taken as they stand, so pass a log-normalized `layer`. There is no p-value: a region is chosen
+    by looking at these same data, and neighbouring cells are not independent.
+
+    Parameters
+    ----------
+    cells
+        The cells, or a DataFrame with a row per cell, such as scores or indicators.
+    inside
+        The region: a bool per cell, or the name of such an obs column.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    outside
+        A second region to compare with, in the same form. None is all other cells.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per feature:
+
+        - `mean_inside`, `mean_outside`: the two means.
+        - `effect`: their difference over the feature's standard deviation across all cells (divisor n).
+        - `note`: why a row has missing values, or that it is a control probe.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> table = ts.compare_region(cells, cells.obs["zone"] == "core", layer="lognorm")
+    >>> cells.var.loc[table["effect"].idxmax(), "programme"]
+    'core'
     """
     values = table_values(cells) if isinstance(cells, pd.DataFrame) else Values.of(cells, layer)
     first = chosen_cells(inside, "inside", values.obs)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import ArrayLike
 
 from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.base.defaults import PERMUTATIONS, SEED, Model, Test
 from napari_tissuestats.base.parallel import kernel, map_in_order, slices
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import Graph
@@ -49,21 +51,71 @@ def autocorrelation(
     genes: Iterable[str] | None = None,
     *,
     layer: str | None = None,
-    model: str = "nb",
-    depth: Any = None,
-    test: str = "moments",
-    permutations: int = 1000,
-    seed: int = 0,
-    within: Any = None,
+    model: Model = "nb",
+    depth: str | ArrayLike | None = None,
+    test: Test = "moments",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
+    within: str | ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Test whether each gene is more alike in neighbouring cells than in shuffled ones.
+    """Find spatially variable genes: those that are more alike in neighbours than in shuffled cells.
 
-    Returns a row per gene, in the order given: the statistic `h`, the effect size `c` (at most 1), the
-    published z-score `z`, the one-sided `p`, its Benjamini-Hochberg `q`, and a `note` where the gene
-    cannot be tested. Control probes are tested only when named, and never get a q.
+    A marker has a pattern wherever its cell type gathers. Use `within` to ask whether there is more than
+    that. With many cells even a faint pattern has a small p, so read `c` too.
 
-    With `within`, a column of `obs` or a label per cell, the model is fitted and cells are shuffled within its
-    groups: is there more than where those groups sit? `z` is then h against the mean and spread of those shuffles.
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of cells × genes.
+    graph
+        The neighbour graph of these same cells.
+    genes
+        The genes to test. None is all but the control probes, which are tested only when named and never get
+        a q.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    model
+        How each gene is standardized. `"nb"` (negative binomial) and `"bernoulli"` (detected or not) need
+        counts, and allow for library size. `"normal"` is for other values, such as intensities. `"none"`
+        takes values as they stand.
+    depth
+        The library size that the model allows for: an obs column, or a number per cell. With None it is each
+        cell's total, if the values are counts.
+    test
+        How p is found:
+
+        - `"moments"`: from a curve with the mean, variance and skewness that h has under shuffling. It needs
+          no shuffles.
+        - `"permutation"`: by counting shuffles. No p is under 1 / (`permutations` + 1).
+        - `"sequential"`: the same, but it stops early where p is clearly large.
+        - `"normal"`: the normal tail of `z`, as published. Its p is too small for sparse genes.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+    within
+        Groups to allow for, such as cell types: an obs column, or a label per cell. The model is fitted, and
+        cells are shuffled, within each group. The graph still joins the groups.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per gene, in the order given:
+
+        - `h`: the statistic.
+        - `c`: the effect size, which is h over its upper bound.
+        - `z`: the published z-score or, with `within`, h against the mean and spread of its shuffles.
+        - `p`, `q`: the one-sided p-value, and its Benjamini-Hochberg adjustment over the table.
+        - `note`: why a row has missing values, if it has.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> table = ts.autocorrelation(cells, graph, ["SLC2A1", "ABCA1"])
+    >>> table.index[table["q"] < 0.05].tolist()
+    ['SLC2A1']
     """
     null = Null(test, permutations, seed)
     values = Values.of(cells, layer)
@@ -88,12 +140,49 @@ def autocorrelation_scores(
     genes: Iterable[str],
     *,
     layer: str | None = None,
-    model: str = "nb",
-    depth: Any = None,
-    within: Any = None,
+    model: Model = "nb",
+    depth: str | ArrayLike | None = None,
+    within: str | ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Cells x genes: each cell's share of the gene's h. It is high where a cell and its neighbours are
-    all above, or all below, what the model expects."""
+    """Map each cell's share of a gene's autocorrelation.
+
+    A score is high where a cell and its neighbours are all above, or all below, what the model expects. So a
+    high score does not mean high expression.
+
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of cells × genes.
+    graph
+        The neighbour graph of these same cells.
+    genes
+        The genes to map.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    model
+        How each gene is standardized. `"nb"` (negative binomial) and `"bernoulli"` (detected or not) need
+        counts, and allow for library size. `"normal"` is for other values, such as intensities. `"none"`
+        takes values as they stand.
+    depth
+        The library size that the model allows for: an obs column, or a number per cell. With None it is each
+        cell's total, if the values are counts.
+    within
+        Groups to allow for, such as cell types: an obs column, or a label per cell. The model is fitted
+        within each group. With a test's `model` and `within`, the map shows the values that the test saw.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Cells × genes. A column sums to the gene's `h`, and is missing for a gene that cannot be tested.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> ts.autocorrelation_scores(cells, graph, ["SLC2A1", "AQP4"]).shape
+    (300, 2)
+    """
     values = Values.of(cells, layer)
     fields = gene_fields(values, values.genes.find(genes), graph, model, depth, within)
     scores = np.full((values.n_cells, len(fields.names)), np.nan)

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import ArrayLike
 
+from napari_tissuestats.base.advice import by_place, named
 from napari_tissuestats.base.arrays import Ints
+from napari_tissuestats.base.defaults import PERMUTATIONS, SEED, Model, PairTest
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.stats.genes.pair_tests import colocalize
@@ -26,19 +29,76 @@ def colocalization(
     genes: Iterable[str] | None,
     *,
     layer: str | None = None,
-    model: str = "nb",
-    depth: Any = None,
-    test: str = "moments",
-    permutations: int = 1000,
-    seed: int = 0,
-    within: Any = None,
+    model: Model = "nb",
+    depth: str | ArrayLike | None = None,
+    test: PairTest = "moments",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
+    within: str | ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Test every pair of `genes`: is one high in the neighbours of cells where the other is high?
+    """Test every pair of genes: is one high in the neighbours of cells where the other is high?
 
-    Returns a row per unordered pair, with `a`, `b`, `h`, `c`, `z`, `p`, `q` and `note`. The default null is
-    shuffled cells, so two genes that each form patches can pass by chance overlap. `test="spatial"` allows for
-    that. It adds the default test's p as `p_shuffled`, and `effective_n`: how many independent cells the two
-    patterns are worth. `within` is as in `autocorrelation`.
+    Against shuffled cells, two genes that each form patches can pass by chance overlap. `test="spatial"`
+    allows for that.
+
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of cells × genes.
+    graph
+        The neighbour graph of these same cells.
+    genes
+        At most 5,000 genes, such as the top ones of `autocorrelation`. None is all but the control probes.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    model
+        How each gene is standardized. `"nb"` (negative binomial) and `"bernoulli"` (detected or not) need
+        counts, and allow for library size. `"normal"` is for other values, such as intensities. `"none"`
+        takes values as they stand.
+    depth
+        The library size that the model allows for: an obs column, or a number per cell. With None it is each
+        cell's total, if the values are counts.
+    test
+        How p is found:
+
+        - `"moments"`: from a curve with the mean, variance and skewness that h has under shuffling. It needs
+          no shuffles.
+        - `"permutation"`: by counting shuffles. No p is under 1 / (`permutations` + 1).
+        - `"sequential"`: the same, but it stops early where p is clearly large.
+        - `"normal"`: the normal tail of `z`, as published. Its p is too small for sparse genes.
+        - `"spatial"`: as `"moments"`, but against two unrelated patterns that keep their patches.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+    within
+        Groups to allow for, such as cell types: an obs column, or a label per cell. The model is fitted, and
+        cells are shuffled, within each group. The graph still joins the groups.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per unordered pair:
+
+        - `a`, `b`: the genes.
+        - `h`: the statistic.
+        - `c`: the effect size, which is h over its upper bound.
+        - `z`: the published z-score.
+        - `p`, `q`: the one-sided p-value, and its Benjamini-Hochberg adjustment over the table.
+        - `note`: why a row has missing values, if it has.
+
+        With `test="spatial"`, `p` allows for patches, and there are two more columns: `p_shuffled`, which is
+        the p of `"moments"`, and `effective_n`, the number of independent cells that the two patterns are
+        worth.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> pairs = ts.colocalization(cells, graph, ["SLC2A1", "SLC2A3", "AQP1", "AQP4"])
+    >>> pairs.loc[pairs["q"] < 0.05, ["a", "b"]].to_numpy().tolist()
+    [['SLC2A1', 'SLC2A3'], ['AQP1', 'AQP4']]
     """
     null = Null(test, permutations, seed, of_pairs=True)
     values, graph = Values.of(cells, layer), located(graph, cells, null)
@@ -72,9 +132,11 @@ def located(graph: Graph, cells: Any, null: Null) -> Graph:
 def all_pairs(count: int, what: str) -> tuple[Ints, Ints]:
     if count > MAX_PAIRED:
         pairs = count * (count - 1) // 2
+        lower = f"Choose fewer with {named(f'top_{what}')}"
+        remedy = by_place(python=f"Pass the top {what} by autocorrelation", command=lower, window=lower)
         raise InputError(
             f"{count:,} {what} make {pairs:,} pairs, about {pairs * _BYTES_PER_PAIR / 1e9:,.0f} GB; the limit is "
-            f"{MAX_PAIRED:,} {what}. Pass the top {what} by autocorrelation, such as the top 500."
+            f"{MAX_PAIRED:,} {what}. {remedy}, such as the top 500."
         )
     a, b = np.triu_indices(count, 1)
     return a, b
@@ -87,7 +149,29 @@ def with_names(table: pd.DataFrame, fields: Fields, a: Ints, b: Ints) -> pd.Data
 
 
 def pair_matrix(pairs: pd.DataFrame, column: str = "z") -> pd.DataFrame:
-    """A table of pairs as a symmetric matrix, in order of first appearance. Absent pairs are missing."""
+    """Turn a table of pairs into a symmetric matrix, as for a heat map.
+
+    Parameters
+    ----------
+    pairs
+        A table with the columns `a` and `b`, as from `colocalization`.
+    column
+        The column that fills the matrix.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Names × names, in order of first appearance. Absent pairs are missing.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> pairs = ts.colocalization(cells, graph, ["SLC2A1", "SLC2A3", "AQP1", "AQP4"])
+    >>> round(float(ts.pair_matrix(pairs, "c").loc["AQP4", "AQP1"]), 1)
+    0.6
+    """
     codes, names = pd.factorize(pairs[["a", "b"]].to_numpy().ravel())
     matrix = np.full((len(names), len(names)), np.nan)
     matrix[codes[::2], codes[1::2]] = matrix[codes[1::2], codes[::2]] = pairs[column]

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.cluster import hierarchy
 
 from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.base.defaults import FDR, SMALLEST_GROUP, Model
 from napari_tissuestats.base.errors import InputError, require_whole
 from napari_tissuestats.base.parallel import slices
 from napari_tissuestats.base.progress import track
@@ -19,7 +21,6 @@ from napari_tissuestats.stats.kernels.gene_blocks import LANES
 from napari_tissuestats.stats.matrix.fields import Fields, gene_fields, in_blocks
 from napari_tissuestats.stats.matrix.values import Values
 from napari_tissuestats.stats.nulls.significance import (
-    DEFAULT_FDR,
     benjamini_hochberg,
     normal_tail,
     require_fdr,
@@ -30,11 +31,34 @@ _PANEL_BYTES = 200_000_000
 _CLOSED, _SMALL = -1, 0
 
 
-def gene_modules(pairs: pd.DataFrame, min_genes: int = 20, fdr: float = DEFAULT_FDR) -> pd.Series:
-    """Group the genes of a `colocalization` table, by average linkage on their pair z-scores.
+def gene_modules(pairs: pd.DataFrame, min_genes: int = 20, fdr: float = FDR) -> pd.Series:
+    """Group co-localized genes into modules, by average linkage on their pair z-scores.
 
-    Returns each gene's module, numbered from 1 by falling size; missing for a gene in none. Merging stops at
-    the smallest z that passes `fdr` under the published normal test, whichever test the table was made with.
+    Modules describe the data. They carry no test of their own.
+
+    Parameters
+    ----------
+    pairs
+        A table from `colocalization`, or any with the columns `a`, `b` and `z`.
+    min_genes
+        The fewest genes that make a module.
+    fdr
+        Merging stops at the smallest z that passes this false discovery rate under the published normal test,
+        whichever test the table was made with.
+
+    Returns
+    -------
+    pandas.Series
+        Each gene's module, numbered from 1 by falling size. It is missing for a gene in none.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> pairs = ts.colocalization(cells, graph, ["SLC2A1", "SLC2A3", "AQP1", "AQP4"])
+    >>> ts.gene_modules(pairs, min_genes=2).tolist()
+    [1, 1, 2, 2]
     """
     require_whole("The smallest size", min_genes, 2)
     require_fdr(fdr)
@@ -48,11 +72,41 @@ def gene_modules(pairs: pd.DataFrame, min_genes: int = 20, fdr: float = DEFAULT_
     return numbered_by_size(labels, matrix.index.rename("gene"), "module")
 
 
-def metabolite_groups(pairs: pd.DataFrame, min_metabolites: int = 3, fdr: float = DEFAULT_FDR) -> pd.Series:
-    """Group the metabolites of a `metabolite_colocalization` table, as `gene_modules` groups genes.
+def metabolite_groups(
+    pairs: pd.DataFrame, min_metabolites: int = SMALLEST_GROUP, fdr: float = FDR
+) -> pd.Series:
+    """Group co-localized metabolites, as `gene_modules` groups genes.
 
-    Metabolites with the same measured transporters count once and go into the same group, so they cannot
-    form one by themselves.
+    Metabolites with the same measured transporters count once and go into the same group, so they cannot form
+    one by themselves.
+
+    Parameters
+    ----------
+    pairs
+        A table from `metabolite_colocalization`.
+    min_metabolites
+        The fewest metabolites with distinct transporters that make a group.
+    fdr
+        Merging stops at the smallest z that passes this false discovery rate under the published normal test,
+        whichever test the table was made with.
+
+    Returns
+    -------
+    pandas.Series
+        Each metabolite's group, numbered from 1. It is missing for a metabolite in none.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> database = ts.load_database("core")
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> names = ["D-Glucose", "L-Glutamine", "GABA", "Water"]
+    >>> scores = ts.metabolite_scores(cells, graph, database, names, layer="lognorm")
+    >>> pairs = ts.metabolite_colocalization(ts.binarize(scores), graph)
+    >>> ts.metabolite_groups(pairs, min_metabolites=2).tolist()
+    [1, 1, 2, 2]
     """
     stands_for = representatives(pairs)
     distinct = pairs[pairs["a"].isin(stands_for) & pairs["b"].isin(stands_for)]
@@ -112,13 +166,47 @@ def module_scores(
     modules: pd.Series,
     *,
     layer: str | None = None,
-    model: str = "nb",
-    depth: Any = None,
-    within: Any = None,
+    model: Model = "nb",
+    depth: str | ArrayLike | None = None,
+    within: str | ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Cells x modules: the first principal component of each module's smoothed, standardized genes.
+    """Map each module: the first principal component of its smoothed, standardized genes.
 
-    `modules` gives each gene's module; a missing value or -1 is none.
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of cells × genes.
+    graph
+        The neighbour graph of these same cells.
+    modules
+        Each gene's module, as from `gene_modules`. A missing value or -1 is none.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    model
+        How each gene is standardized. `"nb"` (negative binomial) and `"bernoulli"` (detected or not) need
+        counts, and allow for library size. `"normal"` is for other values, such as intensities. `"none"`
+        takes values as they stand.
+    depth
+        The library size that the model allows for: an obs column, or a number per cell. With None it is each
+        cell's total, if the values are counts.
+    within
+        Groups to allow for, such as cell types: an obs column, or a label per cell. The model is fitted
+        within each group. With a test's `model` and `within`, the map shows the values that the test saw.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Cells × modules, signed so that the genes' mean loading is positive.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> modules = pd.Series({"SLC2A1": 1, "SLC2A3": 1, "AQP1": 2, "AQP4": 2})
+    >>> ts.module_scores(cells, graph, modules).shape
+    (300, 2)
     """
     values, modules = Values.of(cells, layer), pd.Series(modules).dropna()
     modules = modules[modules != -1]
@@ -159,7 +247,26 @@ def _first_component(fields: Fields, genes: Ints, edges: Edges) -> Floats:
 
 
 def zones(scores: pd.DataFrame) -> pd.Series:
-    """Each cell's module with the highest z-scored score; missing where all are negative."""
+    """Give each cell the module whose z-scored score is highest there.
+
+    Parameters
+    ----------
+    scores
+        Cells × modules, as from `module_scores`.
+
+    Returns
+    -------
+    pandas.Series
+        A categorical zone per cell. It is missing where every z-scored score is negative.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import napari_tissuestats as ts
+    >>> scores = pd.DataFrame({"core": [3, 2, 0, 0], "rim": [0, 0, 1, 2]})
+    >>> ts.zones(scores).tolist()
+    ['core', 'core', 'rim', 'rim']
+    """
     standard = ((scores - scores.mean()) / scores.std(ddof=0)).fillna(-1).to_numpy(np.float64)
     # The first column wins only where every score is negative.
     codes = np.column_stack([np.full(len(scores), -1e-300), standard]).argmax(axis=1) - 1
@@ -167,10 +274,38 @@ def zones(scores: pd.DataFrame) -> pd.Series:
 
 
 def zone_activity(indicators: pd.DataFrame, zone: pd.Series) -> pd.DataFrame:
-    """For each metabolite and zone, the share of active cells inside and outside it.
+    """Compare each metabolite's share of active cells inside and outside each zone.
 
-    `effect` is their difference over the indicator's standard deviation. Zones and indicators come from the
-    same counts, so this describes them and has no p-value.
+    Zones and indicators come from the same counts, so this describes them and has no p-value.
+
+    Parameters
+    ----------
+    indicators
+        Cells × metabolites, as from `binarize`.
+    zone
+        Each cell's zone, in the same order, as from `zones`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per metabolite and zone:
+
+        - `metabolite`, `zone`: their names.
+        - `active_inside`, `active_outside`: the shares of active cells.
+        - `effect`: their difference over the indicator's standard deviation.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> database = ts.load_database("core")
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> names = ["D-Glucose"]
+    >>> scores = ts.metabolite_scores(cells, graph, database, names, layer="lognorm")
+    >>> table = ts.zone_activity(ts.binarize(scores), cells.obs["zone"])
+    >>> table.set_index("zone")["effect"].idxmax()
+    'core'
     """
     if len(zone) != len(indicators):
         raise InputError(f"There are {len(zone):,} zones for {len(indicators):,} cells. Give each cell one.")

@@ -1,12 +1,13 @@
 """Moran's I against separation, which shows how far a pattern reaches."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from scipy import sparse
 
+from napari_tissuestats.base.defaults import PERMUTATIONS, SEED, Test
 from napari_tissuestats.base.errors import InputError, require_whole
 from napari_tissuestats.graph.distance import radius_graph
 from napari_tissuestats.graph.graph import Graph
@@ -17,22 +18,67 @@ from napari_tissuestats.stats.nulls.significance import Null
 
 
 def correlogram(
-    cells: Any,
+    cells: AnnData | pd.DataFrame,
     graph: Graph,
     features: Names = None,
     orders: int = 5,
     distances: Sequence[float] | None = None,
     *,
     layer: str | None = None,
-    test: str = "normal",
-    permutations: int = 1000,
-    seed: int = 0,
+    test: Test = "normal",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
 ) -> pd.DataFrame:
-    """Moran's I among cells exactly 1, 2, ... `orders` steps apart in the graph, row-standardized.
+    """Moran's I against separation, which shows how far a pattern reaches.
 
-    With `distances`, it is taken in the bands that end at each of them instead. Returns a row per feature and
-    `order` (or `distance`), with the columns of `moran`. An order or band without any pair has no row. Cells
-    with no partner in a band stay in n, so I can be large in a sparse band; go by z there.
+    Each order or band is row-standardized. Values are taken as they stand, so pass a log-normalized `layer`.
+    Cells with no partner in a band stay in n, so I can be large in a sparse band. Go by `z` there.
+
+    Parameters
+    ----------
+    cells
+        The cells, or a DataFrame with a row per cell and a column per feature.
+    graph
+        The neighbour graph of these same cells.
+    features
+        Genes or numeric obs columns. None is every gene but the control probes, or every numeric column of a
+        DataFrame.
+    orders
+        I is taken among cells exactly 1, 2 and up to this many steps apart in the graph.
+    distances
+        The rising ends of distance bands, in the unit of the positions. They take the place of `orders`.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    test
+        How p is found: `"normal"` takes the normal tail of `z`, and `"permutation"` and `"sequential"` count
+        shuffles. `"moments"` allows for skewness without shuffles, which sparse genes need.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per feature and separation. An order or band without any pair has no row.
+
+        - `feature`: its name.
+        - `order` or `distance`: the number of steps, or the end of the band.
+        - `statistic`: Moran's I.
+        - `expected`, `variance`: its mean and variance under randomization.
+        - `z`: its z-score, which is positive for positive autocorrelation.
+        - `p`, `q`: the p-value, and its Benjamini-Hochberg adjustment over the table.
+        - `note`: why a row has missing values, if it has.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> graph = ts.knn_graph(cells).row_standardized()
+    >>> table = ts.correlogram(cells, graph, "SLC2A1", orders=3, layer="lognorm")
+    >>> table["order"].tolist(), table["statistic"].is_monotonic_decreasing
+    ([1, 2, 3], True)
     """
     null, chosen = Null(test, permutations, seed), Features.of(cells, features, layer)
     require_graph(graph, len(chosen.cells))

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
+from numpy.typing import ArrayLike
 
 from napari_tissuestats.base.arrays import Floats
+from napari_tissuestats.base.defaults import PERMUTATIONS, SEED, Alternative, Test
 from napari_tissuestats.base.errors import InputError, listed, require_choice
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.samples import groups_within, origin_of_groups
@@ -29,33 +32,72 @@ from napari_tissuestats.stats.nulls.significance import (
 )
 
 _TAILS = {"greater": [1], "less": [-1], "two-sided": [1, -1]}
-ALTERNATIVES = tuple(_TAILS)
+ALTERNATIVES = get_args(Alternative)
 Names = str | Iterable[str] | None
 
 
 def moran(
-    cells: Any,
+    cells: AnnData | pd.DataFrame,
     graph: Graph,
     features: Names = None,
     *,
     layer: str | None = None,
-    test: str = "normal",
-    permutations: int = 1000,
-    seed: int = 0,
-    alternative: str = "greater",
-    within: Any = None,
+    test: Test = "normal",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
+    alternative: Alternative = "greater",
+    within: str | ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Moran's I: the correlation of a feature with its neighbours' values.
 
-    A feature is a gene or a numeric obs column; `cells` may also be a DataFrame. Values and weights are taken
-    as they stand: by convention, pass log-normalized counts and `graph.row_standardized()`.
+    Values and weights are taken as they stand, so library size can make a pattern of its own. By convention,
+    pass a log-normalized `layer` and `graph.row_standardized()`.
 
-    Returns `statistic`, its `expected` value and `variance` under randomization, `z` (positive for positive
-    autocorrelation), `p`, `q` and `note`. `test` is "normal", "permutation", "sequential" or,
-    for sparse genes, "moments".
+    Parameters
+    ----------
+    cells
+        The cells, or a DataFrame with a row per cell and a column per feature.
+    graph
+        The neighbour graph of these same cells.
+    features
+        Genes or numeric obs columns. None is every gene but the control probes, or every numeric column of a
+        DataFrame.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    test
+        How p is found: `"normal"` takes the normal tail of `z`, and `"permutation"` and `"sequential"` count
+        shuffles. `"moments"` allows for skewness without shuffles, which sparse genes need.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+    alternative
+        `"greater"` tests for neighbours that are alike, `"less"` for neighbours that are unlike, and
+        `"two-sided"` for either.
+    within
+        Groups to allow for, such as cell types: an obs column, or a label per cell. The differences between
+        the groups' means are taken out of the values, and cells are shuffled within each group.
 
-    With `within`, a column or a label per cell, the differences between its groups' means are taken out of the
-    values, and cells are shuffled within the groups.
+    Returns
+    -------
+    pandas.DataFrame
+        A row per feature:
+
+        - `statistic`: Moran's I.
+        - `expected`, `variance`: its mean and variance under randomization.
+        - `z`: its z-score, which is positive for positive autocorrelation.
+        - `p`, `q`: the p-value, and its Benjamini-Hochberg adjustment over the table.
+        - `note`: why a row has missing values, if it has.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> graph = ts.knn_graph(cells).row_standardized()
+    >>> table = ts.moran(cells, graph, ["SLC2A1", "ABCA1"], layer="lognorm")
+    >>> table.index[table["q"] < 0.05].tolist()
+    ['SLC2A1']
     """
     return global_measure(
         "moran",
@@ -68,20 +110,67 @@ def moran(
 
 
 def geary(
-    cells: Any,
+    cells: AnnData | pd.DataFrame,
     graph: Graph,
     features: Names = None,
     *,
     layer: str | None = None,
-    test: str = "normal",
-    permutations: int = 1000,
-    seed: int = 0,
-    alternative: str = "greater",
-    within: Any = None,
+    test: Test = "normal",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
+    alternative: Alternative = "greater",
+    within: str | ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Geary's C: squared differences between neighbours. It is under 1, and z above 0, where they are alike.
+    """Geary's C: the squared differences between neighbours.
 
-    Arguments and columns are those of `moran`.
+    Values and weights are taken as they stand, so library size can make a pattern of its own. By convention,
+    pass a log-normalized `layer` and `graph.row_standardized()`.
+
+    Parameters
+    ----------
+    cells
+        The cells, or a DataFrame with a row per cell and a column per feature.
+    graph
+        The neighbour graph of these same cells.
+    features
+        Genes or numeric obs columns. None is every gene but the control probes, or every numeric column of a
+        DataFrame.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    test
+        How p is found: `"normal"` takes the normal tail of `z`, and `"permutation"` and `"sequential"` count
+        shuffles. `"moments"` allows for skewness without shuffles, which sparse genes need.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+    alternative
+        `"greater"` tests for neighbours that are alike, `"less"` for neighbours that are unlike, and
+        `"two-sided"` for either.
+    within
+        Groups to allow for, such as cell types: an obs column, or a label per cell. The differences between
+        the groups' means are taken out of the values, and cells are shuffled within each group.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per feature:
+
+        - `statistic`: Geary's C, which is under 1 where neighbours are alike.
+        - `expected`, `variance`: its mean and variance under randomization.
+        - `z`: its z-score, which is positive for positive autocorrelation.
+        - `p`, `q`: the p-value, and its Benjamini-Hochberg adjustment over the table.
+        - `note`: why a row has missing values, if it has.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> graph = ts.knn_graph(cells).row_standardized()
+    >>> table = ts.geary(cells, graph, ["SLC2A1", "ABCA1"], layer="lognorm")
+    >>> table.index[table["q"] < 0.05].tolist()
+    ['SLC2A1']
     """
     return global_measure(
         "geary",
@@ -94,20 +183,67 @@ def geary(
 
 
 def getis_ord(
-    cells: Any,
+    cells: AnnData | pd.DataFrame,
     graph: Graph,
     features: Names = None,
     *,
     layer: str | None = None,
-    test: str = "normal",
-    permutations: int = 1000,
-    seed: int = 0,
-    alternative: str = "greater",
-    within: Any = None,
+    test: Test = "normal",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
+    alternative: Alternative = "greater",
+    within: str | ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Getis-Ord G: whether high values lie next to each other. By convention, pass `graph.binary()`.
+    """Getis-Ord G: whether high values lie next to each other.
 
-    Arguments and columns are those of `moran`. A feature with negative values is not tested.
+    Values and weights are taken as they stand, so library size can make a pattern of its own. By convention,
+    pass a log-normalized `layer` and `graph.binary()`. A feature with negative values is not tested.
+
+    Parameters
+    ----------
+    cells
+        The cells, or a DataFrame with a row per cell and a column per feature.
+    graph
+        The neighbour graph of these same cells.
+    features
+        Genes or numeric obs columns. None is every gene but the control probes, or every numeric column of a
+        DataFrame.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    test
+        How p is found: `"normal"` takes the normal tail of `z`, and `"permutation"` and `"sequential"` count
+        shuffles. `"moments"` allows for skewness without shuffles, which sparse genes need.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+    alternative
+        `"greater"` tests for a larger G than under randomization, `"less"` for a smaller one, and
+        `"two-sided"` for either.
+    within
+        Groups to allow for, such as cell types: an obs column, or a label per cell. The differences between
+        the groups' means are taken out of the values, and cells are shuffled within each group.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per feature:
+
+        - `statistic`: G.
+        - `expected`, `variance`: its mean and variance under randomization.
+        - `z`: its z-score, which is positive for positive autocorrelation.
+        - `p`, `q`: the p-value, and its Benjamini-Hochberg adjustment over the table.
+        - `note`: why a row has missing values, if it has.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> graph = ts.knn_graph(cells).binary()
+    >>> table = ts.getis_ord(cells, graph, ["SLC2A1", "ABCA1"], layer="lognorm")
+    >>> table.index[table["q"] < 0.05].tolist()
+    ['SLC2A1']
     """
     chosen = Features.of(cells, features, layer)
     if len(chosen.names) and (chosen.lowest < 0).all():

@@ -6,13 +6,15 @@ Local maps are exploratory. A cluster may come from the tissue's structure as we
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from scipy import sparse, special
 
 from napari_tissuestats.base.arrays import Floats
+from napari_tissuestats.base.defaults import FDR, LOSH_POWER, PERMUTATIONS, SEED, LocalTest, LoshPower
 from napari_tissuestats.base.errors import InputError, require_choice
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.graph import Graph
@@ -20,7 +22,7 @@ from napari_tissuestats.stats.lattice.global_measures import negative_values, tw
 from napari_tissuestats.stats.matrix.features import Features
 from napari_tissuestats.stats.matrix.fields import require_graph
 from napari_tissuestats.stats.nulls.conditional_shuffles import conditional_tails
-from napari_tissuestats.stats.nulls.significance import DEFAULT_FDR, Null, normal_tail, require_fdr
+from napari_tissuestats.stats.nulls.significance import Null, normal_tail, require_fdr
 
 NOT_SIGNIFICANT = "not significant"
 MORAN_CLASSES = ("high-high", "low-low", "high-low", "low-high")
@@ -30,20 +32,61 @@ LOSH_CLASSES = ("heterogeneous",)
 
 
 def local_moran(
-    cells: Any,
+    cells: AnnData | pd.DataFrame,
     graph: Graph,
     feature: str,
     *,
     layer: str | None = None,
-    test: str = "normal",
-    permutations: int = 1000,
-    seed: int = 0,
-    fdr: float = DEFAULT_FDR,
+    test: LocalTest = "normal",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
+    fdr: float = FDR,
 ) -> pd.DataFrame:
-    """Each cell's deviation from the mean times its neighbours'. By convention, pass `graph.row_standardized()`.
+    """Local Moran's I: each cell's deviation from the mean times its neighbours'.
 
-    Returns a row per cell: `statistic`, `z`, the two-sided `p`, `q`, and the `cluster` at `fdr`: high-high,
-    low-low, high-low, low-high or not significant. All are missing for a cell without neighbours.
+    Local maps are exploratory: a cluster may come from the tissue's structure as well as from interaction.
+    Values and weights are taken as they stand, so library size can make a pattern of its own. By convention,
+    pass a log-normalized `layer` and `graph.row_standardized()`.
+
+    Parameters
+    ----------
+    cells
+        The cells, or a DataFrame with a row per cell and a column per feature.
+    graph
+        The neighbour graph of these same cells.
+    feature
+        A gene or a numeric obs column.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    test
+        How p is found: `"normal"` takes the normal tail of `z`, and `"permutation"` shuffles the other cells
+        around each cell.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+    fdr
+        The false discovery rate, over the cells, at which a cell gets a `cluster`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per cell, with missing values for a cell without neighbours:
+
+        - `statistic`: the cell's I.
+        - `z`: its z-score, given the cell's own value.
+        - `p`, `q`: the two-sided p-value, and its Benjamini-Hochberg adjustment over the cells.
+        - `cluster`: high-high, low-low, high-low, low-high or not significant.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> graph = ts.knn_graph(cells).row_standardized()
+    >>> table = ts.local_moran(cells, graph, "SLC2A1", layer="lognorm")
+    >>> cells.obs.loc[table["cluster"] == "high-high", "zone"].mode().tolist()
+    ['core']
     """
     return _local(
         _moran, MORAN_CLASSES, _one(cells, feature, layer), graph, Null(test, permutations, seed), fdr
@@ -51,19 +94,61 @@ def local_moran(
 
 
 def local_geary(
-    cells: Any,
+    cells: AnnData | pd.DataFrame,
     graph: Graph,
     feature: str,
     *,
     layer: str | None = None,
-    test: str = "normal",
-    permutations: int = 1000,
-    seed: int = 0,
-    fdr: float = DEFAULT_FDR,
+    test: LocalTest = "normal",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
+    fdr: float = FDR,
 ) -> pd.DataFrame:
-    """Each cell's squared differences from its neighbours; z is positive where they are alike.
+    """Local Geary's C: each cell's squared differences from its neighbours.
 
-    As `local_moran`, with the clusters high-high, low-low, otherwise alike and unlike.
+    Local maps are exploratory: a cluster may come from the tissue's structure as well as from interaction.
+    Values and weights are taken as they stand, so library size can make a pattern of its own. By convention,
+    pass a log-normalized `layer` and `graph.row_standardized()`.
+
+    Parameters
+    ----------
+    cells
+        The cells, or a DataFrame with a row per cell and a column per feature.
+    graph
+        The neighbour graph of these same cells.
+    feature
+        A gene or a numeric obs column.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    test
+        How p is found: `"normal"` takes the normal tail of `z`, and `"permutation"` shuffles the other cells
+        around each cell.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+    fdr
+        The false discovery rate, over the cells, at which a cell gets a `cluster`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per cell, with missing values for a cell without neighbours:
+
+        - `statistic`: the cell's C.
+        - `z`: its z-score, which is positive where the cell and its neighbours are alike.
+        - `p`, `q`: the two-sided p-value, and its Benjamini-Hochberg adjustment over the cells.
+        - `cluster`: high-high, low-low, otherwise alike, unlike or not significant.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> graph = ts.knn_graph(cells).row_standardized()
+    >>> table = ts.local_geary(cells, graph, "SLC2A1", layer="lognorm")
+    >>> cells.obs.loc[table["cluster"] == "high-high", "zone"].mode().tolist()
+    ['core']
     """
     return _local(
         _geary, GEARY_CLASSES, _one(cells, feature, layer), graph, Null(test, permutations, seed), fdr
@@ -71,21 +156,64 @@ def local_geary(
 
 
 def local_getis_ord(
-    cells: Any,
+    cells: AnnData | pd.DataFrame,
     graph: Graph,
     feature: str,
     star: bool = False,
     *,
     layer: str | None = None,
-    test: str = "normal",
-    permutations: int = 1000,
-    seed: int = 0,
-    fdr: float = DEFAULT_FDR,
+    test: LocalTest = "normal",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
+    fdr: float = FDR,
 ) -> pd.DataFrame:
-    """The share of the feature's total that lies in each cell's neighbours. By convention, pass `graph.binary()`.
+    """Getis-Ord Gi or Gi*: the share of a feature's total that lies in each cell's neighbours.
 
-    With `star`, a cell is its own neighbour, as heavy as its heaviest. As `local_moran`, with the clusters
-    hot and cold.
+    Local maps are exploratory: a cluster may come from the tissue's structure as well as from interaction.
+    Values and weights are taken as they stand, so library size can make a pattern of its own. By convention,
+    pass a log-normalized `layer` and `graph.binary()`. Negative values are refused.
+
+    Parameters
+    ----------
+    cells
+        The cells, or a DataFrame with a row per cell and a column per feature.
+    graph
+        The neighbour graph of these same cells.
+    feature
+        A gene or a numeric obs column.
+    star
+        Whether to give Gi*, for which a cell is its own neighbour, with the weight of its heaviest one.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    test
+        How p is found: `"normal"` takes the normal tail of `z`, and `"permutation"` shuffles the other cells
+        around each cell.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+    fdr
+        The false discovery rate, over the cells, at which a cell gets a `cluster`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per cell, with missing values for a cell without neighbours:
+
+        - `statistic`: the cell's Gi or Gi*.
+        - `z`: its z-score, which is positive in a hot spot.
+        - `p`, `q`: the two-sided p-value, and its Benjamini-Hochberg adjustment over the cells.
+        - `cluster`: hot, cold or not significant.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> graph = ts.knn_graph(cells).binary()
+    >>> table = ts.local_getis_ord(cells, graph, "SLC2A1", layer="lognorm")
+    >>> cells.obs.loc[table["cluster"] == "hot", "zone"].mode().tolist()
+    ['core']
     """
     chosen = _one(cells, feature, layer)
     if chosen.lowest[0] < 0 and not chosen.notes[0]:
@@ -96,23 +224,66 @@ def local_getis_ord(
 
 
 def losh(
-    cells: Any,
+    cells: AnnData | pd.DataFrame,
     graph: Graph,
     feature: str,
-    power: int = 2,
+    power: LoshPower = LOSH_POWER,
     *,
     layer: str | None = None,
-    test: str = "normal",
-    permutations: int = 1000,
-    seed: int = 0,
-    fdr: float = DEFAULT_FDR,
+    test: LocalTest = "normal",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
+    fdr: float = FDR,
 ) -> pd.DataFrame:
-    """Local spatial heteroscedasticity: above 1 where a cell's neighbours stray far from their own surroundings.
+    """Local spatial heteroscedasticity: how far a cell's neighbours stray from their own surroundings.
 
-    `power` is 2 for squared residuals or 1 for absolute ones. As `local_moran`, but `z` is missing, `p` is the
-    upper tail (of a chi-square curve, for the "normal" test), and the one cluster is heterogeneous.
+    It marks borders and mixed places. Local maps are exploratory: a cluster may come from the tissue's
+    structure as well as from interaction. Values and weights are taken as they stand, so library size can
+    make a pattern of its own. By convention, pass a log-normalized `layer` and `graph.row_standardized()`.
+
+    Parameters
+    ----------
+    cells
+        The cells, or a DataFrame with a row per cell and a column per feature.
+    graph
+        The neighbour graph of these same cells.
+    feature
+        A gene or a numeric obs column.
+    power
+        2 for squared residuals, or 1 for absolute ones.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    test
+        How p is found: `"normal"` takes the tail of a chi-square curve, and `"permutation"` shuffles the
+        other cells around each cell.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+    fdr
+        The false discovery rate, over the cells, at which a cell gets a `cluster`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per cell, with missing values for a cell without neighbours:
+
+        - `statistic`: the cell's H, which is above 1 where they stray more than is usual in the sample.
+        - `z`: always missing.
+        - `p`, `q`: the upper-tail p-value, and its Benjamini-Hochberg adjustment over the cells.
+        - `cluster`: heterogeneous or not significant.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> graph = ts.knn_graph(cells).row_standardized()
+    >>> table = ts.losh(cells, graph, "SLC2A1", layer="lognorm")
+    >>> table["cluster"].cat.categories.tolist()
+    ['heterogeneous', 'not significant']
     """
-    require_choice("power", power, (1, 2))
+    require_choice("power", power, get_args(LoshPower))
     return _local(
         partial(_losh, power=power),
         LOSH_CLASSES,
@@ -230,7 +401,7 @@ def _local(
     fdr: float,
 ) -> pd.DataFrame:
     require_graph(graph, len(feature.cells))
-    require_choice("test", null.test, ("normal", "permutation"))
+    require_choice("test", null.test, get_args(LocalTest))
     require_fdr(fdr)
     found, note, weights = np.full((4, graph.n_cells), np.nan), feature.notes[0], graph.weights
     if note:

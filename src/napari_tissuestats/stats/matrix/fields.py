@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_tissuestats.base.advice import named, set_to
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.errors import InputError, counted, require_choice
 from napari_tissuestats.base.notices import notify
@@ -82,7 +83,7 @@ def gene_fields(
     if model in COUNT_MODELS and not values.are_counts:
         raise InputError(
             f"The {model} model needs counts, but {values.source} has negative or fractional values. "
-            'Use model="normal", or set layer to a layer of counts (or to "raw").'
+            f'Use {set_to("model", "normal")}, or set {named("layer")} to a layer of counts (or to "raw").'
         )
     depths = None
     if model != "none" and depth is not None:

@@ -1,16 +1,17 @@
 """The four models that turn values into z = (x - mean) / sd, fitted per gene within each sample."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from napari_tissuestats.base.arrays import Bools, Floats, Ints
+from napari_tissuestats.base.defaults import Model
 from napari_tissuestats.base.parallel import kernel
 from napari_tissuestats.graph.samples import Samples
 from napari_tissuestats.stats.kernels.gene_blocks import LANES
 
-MODELS = ("nb", "bernoulli", "normal", "none")
+MODELS = get_args(Model)
 COUNT_MODELS = ("nb", "bernoulli")
 _DEPTH_BINS = 30
 # Residuals this small against the values are rounding error, and standardizing would blow them up.

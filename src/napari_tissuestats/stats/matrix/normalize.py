@@ -14,10 +14,30 @@ from napari_tissuestats.stats.matrix.sparse_columns import SparseColumns
 from napari_tissuestats.stats.matrix.values import BlockReader, Values
 
 
-def lognormalize(cells: AnnData, layer: str | None = None) -> Any:
-    """log(1 + x median(depth) / depth), as a new float64 matrix: sparse unless the input is a dense array.
+def lognormalize(cells: AnnData, layer: str | None = None) -> Floats | sparse.csr_matrix | sparse.csc_matrix:
+    """Log-normalize counts: log(1 + x × median(depth) / depth).
 
     Depth is each cell's total without control probes. Cells with no counts stay 0.
+
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of counts.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+
+    Returns
+    -------
+    numpy.ndarray or scipy.sparse.spmatrix
+        A new float64 matrix for `cells.layers`. It is sparse unless the input is a dense array.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> cells.layers["lognorm"].shape
+    (300, 40)
     """
     values = Values.of(cells, layer)
     factors = size_factors(values)

@@ -10,6 +10,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Bools, Floats, Ints
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.base.genes import GeneNames
@@ -82,7 +83,7 @@ class Values:
         name = "X" if layer is None else layer
         if name not in sources:
             raise InputError(
-                f"There is no matrix {name!r}. Set layer to one of: {listed(sources, 10) or 'none'}."
+                f"There is no matrix {name!r}. Set {named('layer')} to one of: {listed(sources, 10) or 'none'}."
             )
         if layer is not None and layer in cells.layers:
             return cls(cells.layers[layer], cells.var, cells.obs, name)

@@ -1,15 +1,18 @@
 """Statistics 5, 6, 9 and 10: crosstalk from one cell type to another."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import ArrayLike
 
+from napari_tissuestats.base.advice import by_place, named
 from napari_tissuestats.base.arrays import Ints
+from napari_tissuestats.base.defaults import PERMUTATIONS, SEED, Model, Test, TypeNull
 from napari_tissuestats.base.errors import InputError, counted, listed, require_choice
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.graph import Graph
@@ -17,8 +20,8 @@ from napari_tissuestats.graph.samples import per_cell
 from napari_tissuestats.stats.matrix.fields import Fields
 from napari_tissuestats.stats.matrix.values import Values
 from napari_tissuestats.stats.metabolites.interactions import (
+    DatabaseLike,
     Interactions,
-    InteractionSource,
     Route,
     class_sums,
     matched,
@@ -33,31 +36,84 @@ MAX_ROWS = 3_000_000
 def cell_type_crosstalk(
     cells: AnnData,
     graph: Graph,
-    database: InteractionSource,
-    cell_type: Any = "cell_type",
-    null: str = "expression",
+    database: DatabaseLike,
+    cell_type: str | ArrayLike = "cell_type",
+    null: TypeNull = "expression",
     *,
     metabolites: Iterable[str] | None = None,
     by_pair: bool = False,
     layer: str | None = None,
-    model: str = "nb",
-    depth: Any = None,
-    test: str = "permutation",
-    permutations: int = 1000,
-    seed: int = 0,
+    model: Model = "nb",
+    depth: str | ArrayLike | None = None,
+    test: Test = "permutation",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
 ) -> pd.DataFrame:
-    """Test each metabolite or pathway from each sender type to each receiver type.
+    """Test each metabolite or pathway from each sender cell type to each receiver type.
 
     h sums, over the edges from a sender to a receiver, the sender's exporters or ligands times the receiver's
-    importers or receptors. `cell_type` is an obs column or an array; cells without one take no part. The test
-    is always by permutation, and `null` says what is shuffled:
+    importers or receptors. Expression suggests exchange. It does not measure flux. A transporter without a
+    direction counts as both exporter and importer.
 
-    - "expression": values among the cells of each type. Given where the types sit, is the pair co-expressed?
-    - "labels": the types. Given the pair's pattern, do these two types explain it?
-    - "receiver": values among the receivers only. Do they place their gene next to these fixed senders?
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of cells × genes.
+    graph
+        The neighbour graph of these same cells.
+    database
+        Transporters, or ligands and receptors, from `load_database`. A pathway counts as a metabolite.
+    cell_type
+        Each cell's type: an obs column, or a label per cell. Cells without one neither send nor receive.
+    null
+        What is shuffled:
 
-    Returns `sender`, `receiver`, `metabolite`, `h`, `z` (h against its shuffles), `p`, `q` and `note`. With
-    `by_pair`, each gene pair is tested by itself, and `a` and `b` take the place of `metabolite`.
+        - `"expression"`: values among the cells of each type. Given where the types sit, is the pair
+          co-expressed?
+        - `"labels"`: the types. Given the pair's pattern, do these two types explain it?
+        - `"receiver"`: values among the receivers only. Do they place their gene next to these fixed senders?
+    metabolites
+        The metabolites or pathways to use. None is all that have a gene in the data.
+    by_pair
+        Whether to test each gene pair by itself.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    model
+        How each gene is standardized. `"nb"` (negative binomial) and `"bernoulli"` (detected or not) need
+        counts, and allow for library size. `"normal"` is for other values, such as intensities. `"none"`
+        takes values as they stand.
+    depth
+        The library size that the model allows for: an obs column, or a number per cell. With None it is each
+        cell's total, if the values are counts.
+    test
+        It has no effect here: the test is always by permutation.
+    permutations
+        The number of shuffles. No p is under 1 / (`permutations` + 1).
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per metabolite and ordered pair of types:
+
+        - `sender`, `receiver`: the types.
+        - `metabolite`: the metabolite or pathway. With `by_pair`, the genes `a` and `b` take its place.
+        - `h`: the statistic.
+        - `z`: h against the mean and spread of its shuffles.
+        - `p`, `q`: the one-sided p-value, and its Benjamini-Hochberg adjustment over the table.
+        - `note`: why a row has missing values, if it has.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> database = ts.load_database("core")
+    >>> table = ts.cell_type_crosstalk(cells, graph, database, metabolites=["L-Lactate"], permutations=200)
+    >>> table = table.set_index(["sender", "receiver"])
+    >>> bool(table.loc[("epithelial", "fibroblast"), "q"] < 0.05)
+    True
     """
     require_choice("null", null, NULLS)
     Null(test, permutations, seed)
@@ -67,9 +123,11 @@ def cell_type_crosstalk(
         interactions = _one_route_a_pair(interactions)
     types, names = cell_types(cell_type, values)
     if (rows := len(names) ** 2 * len(interactions.routes)) > MAX_ROWS:
+        limit = f" with {named('type_top')}"
+        how = by_place(python="", command=limit, window=limit)
         raise InputError(
             f"{len(names):,} cell types make {rows:,} tests; the limit is {MAX_ROWS:,}. Merge the types, "
-            "or test fewer metabolites."
+            f"or test fewer metabolites{how}."
         )
     fields = unit_fields(values, interactions, graph, model, depth)
     routes, shuffler = (
@@ -93,20 +151,64 @@ def cell_type_crosstalk(
 def cell_type_scores(
     cells: AnnData,
     graph: Graph,
-    database: InteractionSource,
-    sender: Any,
-    receiver: Any,
-    cell_type: Any = "cell_type",
+    database: DatabaseLike,
+    sender: Hashable,
+    receiver: Hashable,
+    cell_type: str | ArrayLike = "cell_type",
     *,
     metabolites: Iterable[str] | None = None,
     by_pair: bool = False,
     layer: str | None = None,
-    model: str = "nb",
-    depth: Any = None,
+    model: Model = "nb",
+    depth: str | ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Cells x metabolites: each sender cell's share of `cell_type_crosstalk`'s h, and 0 for other cells.
+    """Map each sender cell's share of the crosstalk from one cell type to another.
 
-    With `by_pair`, the columns are the gene pairs, named "a > b". These are maps; they carry no test.
+    These are maps. They carry no test.
+
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of cells × genes.
+    graph
+        The neighbour graph of these same cells.
+    database
+        Transporters, or ligands and receptors, from `load_database`. A pathway counts as a metabolite.
+    sender
+        The type that exports, or has the ligands.
+    receiver
+        The type that imports, or has the receptors.
+    cell_type
+        Each cell's type: an obs column, or a label per cell. Cells without one neither send nor receive.
+    metabolites
+        The metabolites or pathways to use. None is all that have a gene in the data.
+    by_pair
+        Whether the columns are the gene pairs, named `"a > b"`, in place of the metabolites.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    model
+        How each gene is standardized. `"nb"` (negative binomial) and `"bernoulli"` (detected or not) need
+        counts, and allow for library size. `"normal"` is for other values, such as intensities. `"none"`
+        takes values as they stand.
+    depth
+        The library size that the model allows for: an obs column, or a number per cell. With None it is each
+        cell's total, if the values are counts.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Cells × metabolites. A column sums to the `h` of `cell_type_crosstalk`, and is 0 for cells of other
+        types than `sender`.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> database = ts.load_database("core")
+    >>> scores = ts.cell_type_scores(cells, graph, database, "epithelial", "fibroblast")
+    >>> cells.obs.loc[scores["L-Lactate"].idxmax(), ["cell_type", "zone"]].tolist()
+    ['epithelial', 'islands']
     """
     values = Values.of(cells, layer)
     interactions = matched(database, values).only(metabolites)
@@ -171,11 +273,11 @@ def _channels(route: Route) -> list[Channel]:
 
 
 def _one_route_a_pair(interactions: Interactions) -> Interactions:
-    def named() -> Iterator[tuple[str, Route]]:
+    def routes() -> Iterator[tuple[str, Route]]:
         for a, b in sorted({pair for route in interactions.routes.values() for pair in route.pairs}):
             yield (
                 f"{interactions.units[a].name} > {interactions.units[b].name}",
                 Route(tuple(sorted({a, b})), ((a, b),)),
             )
 
-    return replace(interactions, routes=dict(named()))
+    return replace(interactions, routes=dict(routes()))

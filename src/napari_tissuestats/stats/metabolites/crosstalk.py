@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.base.defaults import PERMUTATIONS, SEED, Model, PairTest, Test
 from napari_tissuestats.base.parallel import map_in_order
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import Graph
@@ -25,7 +26,7 @@ from napari_tissuestats.stats.kernels.shuffle_moments import (
 from napari_tissuestats.stats.matrix.fields import NO_VARIATION, Fields, in_blocks, measure_blocks
 from napari_tissuestats.stats.matrix.values import Values
 from napari_tissuestats.stats.metabolites.interactions import (
-    InteractionSource,
+    DatabaseLike,
     Route,
     class_sums,
     matched,
@@ -51,20 +52,80 @@ PairList = tuple[tuple[int, int], ...]
 def pair_crosstalk(
     cells: AnnData,
     graph: Graph,
-    database: InteractionSource,
+    database: DatabaseLike,
     *,
     layer: str | None = None,
-    model: str = "nb",
-    depth: Any = None,
-    test: str = "moments",
-    permutations: int = 1000,
-    seed: int = 0,
-    within: Any = None,
+    model: Model = "nb",
+    depth: str | ArrayLike | None = None,
+    test: PairTest = "moments",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
+    within: str | ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Test each of the database's measured gene pairs once, however many metabolites share it.
+    """Test each of a database's measured gene pairs once, however many metabolites share it.
 
-    Returns `a`, `b`, `h`, `c`, `z`, `p`, `q` and `note`. A gene paired with itself gets its autocorrelation,
-    which under `test="spatial"` is tested by its moments. `within` is as in `autocorrelation`.
+    A gene paired with itself gets its autocorrelation, which under `test="spatial"` is tested by its moments.
+    Expression suggests exchange. It does not measure flux.
+
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of cells × genes.
+    graph
+        The neighbour graph of these same cells.
+    database
+        Transporters, or ligands and receptors, from `load_database`. A pathway counts as a metabolite.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    model
+        How each gene is standardized. `"nb"` (negative binomial) and `"bernoulli"` (detected or not) need
+        counts, and allow for library size. `"normal"` is for other values, such as intensities. `"none"`
+        takes values as they stand.
+    depth
+        The library size that the model allows for: an obs column, or a number per cell. With None it is each
+        cell's total, if the values are counts.
+    test
+        How p is found:
+
+        - `"moments"`: from a curve with the mean, variance and skewness that h has under shuffling. It needs
+          no shuffles.
+        - `"permutation"`: by counting shuffles. No p is under 1 / (`permutations` + 1).
+        - `"sequential"`: the same, but it stops early where p is clearly large.
+        - `"normal"`: the normal tail of `z`, as published. Its p is too small for sparse genes.
+        - `"spatial"`: as `"moments"`, but against two unrelated patterns that keep their patches.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+    within
+        Groups to allow for, such as cell types: an obs column, or a label per cell. The model is fitted, and
+        cells are shuffled, within each group. The graph still joins the groups.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per unordered pair:
+
+        - `a`, `b`: the genes or complexes.
+        - `h`: the statistic.
+        - `c`: the effect size, which is h over its upper bound.
+        - `z`: the published z-score.
+        - `p`, `q`: the one-sided p-value, and its Benjamini-Hochberg adjustment over the table.
+        - `note`: why a row has missing values, if it has.
+
+        With `test="spatial"`, `p` allows for patches, and there are two more columns: `p_shuffled`, which is
+        the p of `"moments"`, and `effective_n`, the number of independent cells that the two patterns are
+        worth.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> database = ts.load_database("core")
+    >>> pairs = ts.pair_crosstalk(cells, graph, database).set_index(["a", "b"])
+    >>> bool(pairs.loc[("SLC2A1", "SLC2A3"), "q"] < 0.05)
+    True
     """
     null = Null(test, permutations, seed, of_pairs=True)
     values, graph = Values.of(cells, layer), located(graph, cells, null)
@@ -83,21 +144,78 @@ def pair_crosstalk(
 def metabolite_autocorrelation(
     cells: AnnData,
     graph: Graph,
-    database: InteractionSource,
+    database: DatabaseLike,
     *,
     layer: str | None = None,
-    model: str = "nb",
-    depth: Any = None,
-    test: str = "moments",
-    permutations: int = 1000,
-    seed: int = 0,
-    within: Any = None,
+    model: Model = "nb",
+    depth: str | ArrayLike | None = None,
+    test: Test = "moments",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
+    within: str | ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Test whether each metabolite's transporters (or a pathway's genes) are expressed in neighbouring cells.
+    """Test whether each metabolite's transporters, or a pathway's genes, are expressed in neighbouring cells.
 
-    Returns a row for each metabolite with a transporter in the data: `h`, `z`, `p`, `q`, the measured
-    transporters in `genes`, the metabolites that have just the same ones in `same_as`, `note`, and the effect
-    size `c` (at most 1). `within` is as in `autocorrelation`. Expression suggests exchange; it does not measure flux.
+    Expression suggests exchange. It does not measure flux. Metabolites with the same measured transporters
+    have the same statistic, so the data cannot tell them apart.
+
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of cells × genes.
+    graph
+        The neighbour graph of these same cells.
+    database
+        Transporters, or ligands and receptors, from `load_database`. A pathway counts as a metabolite.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    model
+        How each gene is standardized. `"nb"` (negative binomial) and `"bernoulli"` (detected or not) need
+        counts, and allow for library size. `"normal"` is for other values, such as intensities. `"none"`
+        takes values as they stand.
+    depth
+        The library size that the model allows for: an obs column, or a number per cell. With None it is each
+        cell's total, if the values are counts.
+    test
+        How p is found:
+
+        - `"moments"`: from a curve with the mean, variance and skewness that h has under shuffling. It needs
+          no shuffles.
+        - `"permutation"`: by counting shuffles. No p is under 1 / (`permutations` + 1).
+        - `"sequential"`: the same, but it stops early where p is clearly large.
+        - `"normal"`: the normal tail of `z`, as published. Its p is too small for sparse genes.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+    within
+        Groups to allow for, such as cell types: an obs column, or a label per cell. The model is fitted, and
+        cells are shuffled, within each group. The graph still joins the groups.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each metabolite with a transporter in the data:
+
+        - `h`: the statistic, summed over the metabolite's gene pairs.
+        - `z`: the published z-score or, with `within`, h against the mean and spread of its shuffles.
+        - `p`, `q`: the one-sided p-value, and its Benjamini-Hochberg adjustment over the table.
+        - `genes`: the measured transporters.
+        - `same_as`: the metabolites that have just the same ones.
+        - `note`: why a row has missing values, if it has.
+        - `c`: the effect size, which is h over its upper bound.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> database = ts.load_database("core")
+    >>> table = ts.metabolite_autocorrelation(cells, graph, database)
+    >>> table.loc["D-Glucose", "genes"]
+    'SLC2A1, SLC2A3'
+    >>> bool(table.loc["D-Glucose", "q"] < 0.05)
+    True
     """
     null = Null(test, permutations, seed)
     values = Values.of(cells, layer)

@@ -1,11 +1,13 @@
 """Binarized metabolite scores, and statistic 4: are two metabolites active in the same places?"""
 
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from napari_tissuestats.base.arrays import Bools, Floats, Ints
+from napari_tissuestats.base.defaults import PERMUTATIONS, SEED, THRESHOLD_SD, DepthModel, PairTest
 from napari_tissuestats.base.errors import InputError, listed, require_choice
 from napari_tissuestats.base.genes import unique_names
 from napari_tissuestats.base.notices import notify
@@ -17,22 +19,39 @@ from napari_tissuestats.stats.kernels.edge_sums import edges_of
 from napari_tissuestats.stats.matrix.fields import Fields, checked_depth, require_graph
 from napari_tissuestats.stats.matrix.models import Standardizer
 from napari_tissuestats.stats.matrix.values import dense_reader
+from napari_tissuestats.stats.metabolites.interactions import DatabaseLike
 from napari_tissuestats.stats.nulls.significance import Null
 
-DEPTH_MODELS = ("bernoulli", "classes")
+DEPTH_MODELS = get_args(DepthModel)
 _CELLS_PER_CLASS, _MOST_STEPS = 50, 20
 Scores = TypeVar("Scores", pd.DataFrame, pd.Series)
 
 
-class TransporterSource(Protocol):
-    def members(self, name: str) -> frozenset[str]: ...
+def binarize(scores: Scores, sd: float = THRESHOLD_SD, sample: ArrayLike | Samples | None = None) -> Scores:
+    """Mark the cells where a score is strictly above its mean plus `sd` standard deviations.
 
+    The threshold is relative, so some cells are active even for a metabolite without any pattern.
 
-def binarize(scores: Scores, sd: float = 1.0, sample: Any = None) -> Scores:
-    """True where a score is strictly above its mean plus `sd` standard deviations (divisor n).
+    Parameters
+    ----------
+    scores
+        Cells × metabolites, as from `metabolite_scores`, or one score per cell.
+    sd
+        How many standard deviations (divisor n) the threshold lies above the mean.
+    sample
+        A label per cell, or `graph.samples`. Each sample then has its own threshold.
 
-    With `sample` (a label per cell, or `graph.samples`), each sample has its own threshold.
-    Missing scores are False.
+    Returns
+    -------
+    pandas.DataFrame or pandas.Series
+        The indicators: a bool for each score, with the same labels and `attrs`. Missing scores are False.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import napari_tissuestats as ts
+    >>> ts.binarize(pd.Series([0, 1, 0, 1, 9])).tolist()
+    [False, False, False, False, True]
     """
     if not np.isfinite(sd):
         raise InputError(f"sd must be a number, such as 1, not {sd!r}.")
@@ -64,24 +83,81 @@ def _above(values: Floats, sd: float) -> Bools:
 def metabolite_colocalization(
     indicators: pd.DataFrame,
     graph: Graph,
-    database: TransporterSource | None = None,
-    depth: Any = None,
+    database: DatabaseLike | None = None,
+    depth: ArrayLike | None = None,
     *,
-    depth_model: str = "bernoulli",
-    within: Any = None,
-    test: str = "moments",
-    permutations: int = 1000,
-    seed: int = 0,
+    depth_model: DepthModel = "bernoulli",
+    within: ArrayLike | None = None,
+    test: PairTest = "moments",
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
 ) -> pd.DataFrame:
-    """Test every pair of indicators. Meant for metabolites that passed `metabolite_autocorrelation`.
+    """Test every pair of metabolites: are they active in the same places?
 
-    Returns `a`, `b`, `h`, `c`, `z`, `p`, `q`, `shared` and `note`. Read p with two cautions: metabolites
-    that share transporters (`shared`, their Jaccard overlap) co-localize by construction, and the default
-    null is shuffled cells, so two patchy patterns can pass by chance overlap. `test="spatial"` allows for that, as
-    in `colocalization`. With `depth` (one per cell), the chance of being active may depend on it: as a
-    logistic curve (`depth_model="bernoulli"`), or in any way on the cell's and its neighbours' ("classes").
-    With `within` (a label per cell, such as a column of cell types), each of its groups has its own chance of being
-    active, and cells are shuffled within them.
+    It is meant for metabolites that passed `metabolite_autocorrelation`. Those that share transporters
+    co-localize by construction, so read `shared`. Against shuffled cells, two patchy patterns can pass by
+    chance overlap, which `test="spatial"` allows for. Library size is allowed for only if `depth` is given.
+
+    Parameters
+    ----------
+    indicators
+        Cells × metabolites, as from `binarize`.
+    graph
+        The neighbour graph of these same cells.
+    database
+        From `load_database`. It gives the transporters for `shared` where the indicators do not carry the
+        measured ones.
+    depth
+        Each cell's library size, on which the chance of being active may then depend.
+    depth_model
+        How that chance depends on `depth`: as a logistic curve (`"bernoulli"`), or in any way on the depth of
+        the cell and of its neighbours (`"classes"`).
+    within
+        A label per cell, such as a column of cell types. Each group has its own chance of being active, and
+        cells are shuffled within the groups.
+    test
+        How p is found:
+
+        - `"moments"`: from a curve with the mean, variance and skewness that h has under shuffling. It needs
+          no shuffles.
+        - `"permutation"`: by counting shuffles. No p is under 1 / (`permutations` + 1).
+        - `"sequential"`: the same, but it stops early where p is clearly large.
+        - `"normal"`: the normal tail of `z`, as published. Its p is too small for sparse genes.
+        - `"spatial"`: as `"moments"`, but against two unrelated patterns that keep their patches.
+    permutations
+        The number of shuffles, for a test that shuffles.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per unordered pair:
+
+        - `a`, `b`: the metabolites.
+        - `h`: the statistic.
+        - `c`: the effect size, which is h over its upper bound.
+        - `z`: the published z-score.
+        - `p`, `q`: the one-sided p-value, and its Benjamini-Hochberg adjustment over the table.
+        - `shared`: the Jaccard overlap of their transporters, if those are known.
+        - `note`: why a row has missing values, if it has.
+
+        With `test="spatial"`, `p` allows for patches, and there are two more columns: `p_shuffled`, which is
+        the p of `"moments"`, and `effective_n`, the number of independent cells that the two patterns are
+        worth.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> database = ts.load_database("core")
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> names = ["D-Glucose", "L-Glutamine", "GABA"]
+    >>> scores = ts.metabolite_scores(cells, graph, database, names, layer="lognorm")
+    >>> pairs = ts.metabolite_colocalization(ts.binarize(scores), graph)
+    >>> pairs.loc[pairs["q"] < 0.05, ["a", "b"]].to_numpy().tolist()
+    [['D-Glucose', 'L-Glutamine']]
     """
     null = Null(test, permutations, seed, of_pairs=True)
     indicators = pd.DataFrame(indicators) if not isinstance(indicators, pd.DataFrame) else indicators
@@ -150,7 +226,7 @@ def _quantile_of(values: Floats, steps: int) -> Ints:
     return np.searchsorted(np.quantile(values, np.arange(1, steps) / steps), values)
 
 
-def transporter_sets(table: pd.DataFrame, database: TransporterSource | None) -> list[frozenset[str]]:
+def transporter_sets(table: pd.DataFrame, database: DatabaseLike | None) -> list[frozenset[str]]:
     """For each column of a table of scores or indicators; empty where unknown."""
     measured = table.attrs.get("transporters", {})
     sets = {name: frozenset(measured[name].splitlines()) for name in table.columns if name in measured}

@@ -75,12 +75,16 @@ class Interactions:
 
 
 @runtime_checkable
-class InteractionSource(Protocol):
+class DatabaseLike(Protocol):
+    """A `Database`, as the statistics see it. Its own package comes after this one."""
+
     def match(self, genes: GeneNames) -> Interactions: ...
 
+    def members(self, name: str) -> frozenset[str]: ...
 
-def matched(database: InteractionSource, values: Values) -> Interactions:
-    if not isinstance(database, InteractionSource):
+
+def matched(database: DatabaseLike, values: Values) -> Interactions:
+    if not isinstance(database, DatabaseLike):
         raise InputError('The database must come from load_database(), such as load_database("core").')
     return database.match(values.genes)
 

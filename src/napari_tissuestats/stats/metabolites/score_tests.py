@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import ArrayLike
 
 from napari_tissuestats.base.arrays import Floats
+from napari_tissuestats.base.defaults import PERMUTATIONS, SEED, Model
 from napari_tissuestats.base.parallel import map_in_order
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import Graph
@@ -16,7 +18,7 @@ from napari_tissuestats.stats.kernels.shuffles import runs_of_shuffles, shuffle
 from napari_tissuestats.stats.matrix.fields import Fields
 from napari_tissuestats.stats.matrix.values import Values
 from napari_tissuestats.stats.metabolites.interactions import (
-    InteractionSource,
+    DatabaseLike,
     Route,
     class_sums,
     matched,
@@ -28,19 +30,59 @@ from napari_tissuestats.stats.nulls.significance import TIE, Null
 def metabolite_score_p_values(
     cells: AnnData,
     graph: Graph,
-    database: InteractionSource,
+    database: DatabaseLike,
     metabolites: Iterable[str] | None = None,
     *,
     layer: str | None = None,
-    model: str = "none",
-    depth: Any = None,
-    permutations: int = 1000,
-    seed: int = 0,
+    model: Model = "none",
+    depth: str | ArrayLike | None = None,
+    permutations: int = PERMUTATIONS,
+    seed: int = SEED,
 ) -> pd.DataFrame:
-    """Cells x metabolites: the chance of a score as high as `metabolite_scores` gives, with the cells shuffled.
+    """Find the chance of each cell's metabolite score, or a higher one, with the cells shuffled.
 
-    One side of every pair is shuffled and then the other, and the larger p is kept. They are not adjusted for
-    the many cells. Only running counts are held, so memory does not grow with `permutations`.
+    One side of every pair is shuffled and then the other, and the larger p is kept. The p-values are not
+    adjusted for the many cells. Give the same `layer` and `model` as to `metabolite_scores`.
+
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of cells × genes.
+    graph
+        The neighbour graph of these same cells.
+    database
+        Transporters, or ligands and receptors, from `load_database`. A pathway counts as a metabolite.
+    metabolites
+        The metabolites or pathways to use. None is all that have a gene in the data.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    model
+        How each gene is standardized. `"nb"` (negative binomial) and `"bernoulli"` (detected or not) need
+        counts, and allow for library size. `"normal"` is for other values, such as intensities. `"none"`
+        takes values as they stand.
+    depth
+        The library size that the model allows for: an obs column, or a number per cell. With None it is each
+        cell's total, if the values are counts.
+    permutations
+        The number of shuffles. No p is under 1 / (`permutations` + 1). Memory does not grow with it.
+    seed
+        Chooses the shuffles. The same seed gives the same result.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Cells × metabolites. A cell without neighbours has missing values.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> database = ts.load_database("core")
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> p = ts.metabolite_score_p_values(cells, graph, database, ["GABA"], layer="lognorm", permutations=99)
+    >>> float(p["GABA"].min())
+    0.01
     """
     null, values = Null("permutation", permutations, seed), Values.of(cells, layer)
     interactions = matched(database, values).only(metabolites)

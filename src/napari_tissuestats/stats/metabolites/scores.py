@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from napari_tissuestats.base.arrays import Floats
+from napari_tissuestats.base.defaults import Model
 from napari_tissuestats.base.parallel import map_in_order
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import Graph
@@ -16,8 +18,8 @@ from napari_tissuestats.stats.kernels.gene_blocks import block_bytes
 from napari_tissuestats.stats.matrix.fields import Fields, in_blocks
 from napari_tissuestats.stats.matrix.values import Values
 from napari_tissuestats.stats.metabolites.interactions import (
+    DatabaseLike,
     Interactions,
-    InteractionSource,
     Route,
     Unit,
     class_sums,
@@ -30,18 +32,59 @@ from napari_tissuestats.stats.metabolites.interactions import (
 def metabolite_scores(
     cells: AnnData,
     graph: Graph,
-    database: InteractionSource,
+    database: DatabaseLike,
     metabolites: Iterable[str] | None = None,
     *,
     layer: str | None = None,
-    model: str = "none",
-    depth: Any = None,
-    within: Any = None,
+    model: Model = "none",
+    depth: str | ArrayLike | None = None,
+    within: str | ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Cells x metabolites: a cell's transporters times its neighbours', summed over the metabolite's pairs.
+    """Map each metabolite: a cell's transporters times its neighbours', summed over the gene pairs.
 
-    Values are taken as they stand, so pass a log-normalized `layer`. The measured transporters are kept in
-    `attrs["transporters"]`, from which `metabolite_colocalization` finds `shared`.
+    Without a model, values are taken as they stand, so pass a log-normalized `layer`, as the window does.
+    Expression suggests exchange. It does not measure flux.
+
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of cells × genes.
+    graph
+        The neighbour graph of these same cells.
+    database
+        Transporters, or ligands and receptors, from `load_database`. A pathway counts as a metabolite.
+    metabolites
+        The metabolites or pathways to use. None is all that have a gene in the data.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    model
+        How each gene is standardized. `"nb"` (negative binomial) and `"bernoulli"` (detected or not) need
+        counts, and allow for library size. `"normal"` is for other values, such as intensities. `"none"`
+        takes values as they stand.
+    depth
+        The library size that the model allows for: an obs column, or a number per cell. With None it is each
+        cell's total, if the values are counts.
+    within
+        Groups to allow for, such as cell types: an obs column, or a label per cell. The model is fitted
+        within each group. With a test's `model` and `within`, the map shows the values that the test saw.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Cells × metabolites. `attrs["transporters"]` keeps the measured transporters, from which
+        `metabolite_colocalization` finds `shared`.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> database = ts.load_database("core")
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> names = ["D-Glucose", "GABA"]
+    >>> scores = ts.metabolite_scores(cells, graph, database, names, layer="lognorm")
+    >>> cells.obs.loc[scores["GABA"].idxmax(), "zone"]
+    'rim'
     """
     values = Values.of(cells, layer)
     interactions = matched(database, values).only(metabolites)
@@ -55,11 +98,52 @@ def pair_scores(
     b: str,
     *,
     layer: str | None = None,
-    model: str = "none",
-    depth: Any = None,
-    within: Any = None,
+    model: Model = "none",
+    depth: str | ArrayLike | None = None,
+    within: str | ArrayLike | None = None,
 ) -> pd.Series:
-    """Per cell: its `a` times its neighbours' `b`, plus the reverse. A complex is written `A+B`."""
+    """Map one gene pair: each cell's `a` times its neighbours' `b`, plus the reverse.
+
+    Without a model, values are taken as they stand, so pass a log-normalized `layer`, as the window does.
+
+    Parameters
+    ----------
+    cells
+        The cells, with a matrix of cells × genes.
+    graph
+        The neighbour graph of these same cells.
+    a
+        A gene, or a complex written `A+B`.
+    b
+        The other gene or complex. If it is the same as `a`, the product counts once.
+    layer
+        The matrix to use: a layer's name, `"raw"`, or None for `X`.
+    model
+        How each gene is standardized. `"nb"` (negative binomial) and `"bernoulli"` (detected or not) need
+        counts, and allow for library size. `"normal"` is for other values, such as intensities. `"none"`
+        takes values as they stand.
+    depth
+        The library size that the model allows for: an obs column, or a number per cell. With None it is each
+        cell's total, if the values are counts.
+    within
+        Groups to allow for, such as cell types: an obs column, or a label per cell. The model is fitted
+        within each group. With a test's `model` and `within`, the map shows the values that the test saw.
+
+    Returns
+    -------
+    pandas.Series
+        A score per cell.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> graph = ts.knn_graph(cells)
+    >>> cells.layers["lognorm"] = ts.lognormalize(cells)
+    >>> scores = ts.pair_scores(cells, graph, "SLC2A1", "SLC2A3", layer="lognorm")
+    >>> cells.obs.loc[scores.idxmax(), "zone"]
+    'core'
+    """
     values = Values.of(cells, layer)
     parts = [[name] if values.genes.position(name) is not None else name.split("+") for name in (a, b)]
     columns = [tuple(sorted(values.genes.find(names).tolist())) for names in parts]

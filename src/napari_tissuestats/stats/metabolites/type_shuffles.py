@@ -1,10 +1,12 @@
 """Sums over the edges between each two cell types, as observed and under each null."""
 
 from collections.abc import Iterator
+from typing import get_args
 
 import numpy as np
 
 from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.base.defaults import TypeNull
 from napari_tissuestats.base.parallel import kernel, map_in_order, slices
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import Graph
@@ -16,7 +18,7 @@ from napari_tissuestats.stats.matrix.fields import Fields
 from napari_tissuestats.stats.metabolites.interactions import class_sums
 from napari_tissuestats.stats.nulls.significance import TIE, Null
 
-NULLS = ("expression", "labels", "receiver")
+NULLS = get_args(TypeNull)
 Channel = tuple[Ints, Ints]
 """Sending units and receiving units, each of which pairs with all of the other side."""
 _Block = tuple[Floats, Floats, Floats]

@@ -1,19 +1,21 @@
 """From a statistic to its p and q."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from napari_tissuestats.base.advice import set_to
 from napari_tissuestats.base.arrays import Bools, Floats
+from napari_tissuestats.base.defaults import FDR, PERMUTATIONS, SEED, PairTest, Test
 from napari_tissuestats.base.errors import InputError, require_choice, require_whole
 from napari_tissuestats.base.notices import notify
 
-TESTS = ("moments", "permutation", "sequential", "normal")
-PAIR_TESTS = (*TESTS, "spatial")
-DEFAULT_FDR = 0.05
+TESTS = get_args(Test)
+PAIR_TESTS = get_args(PairTest)
+DEFAULT_FDR = FDR
 # A shuffle within this share of the statistic's largest possible value is a tie.
 TIE = 1e-11
 
@@ -23,8 +25,8 @@ class Null:
     """How p is found."""
 
     test: str = "moments"
-    permutations: int = 1000
-    seed: int = 0
+    permutations: int = PERMUTATIONS
+    seed: int = SEED
     of_pairs: bool = False
 
     def __post_init__(self) -> None:
@@ -59,11 +61,11 @@ class Null:
         table.insert(list(table.columns).index("p") + 1, "q", q)
         table.attrs = {**about, "test": self.test}
         tests, smallest = int(np.isfinite(q).sum()), 1 / (self.permutations + 1)
-        if self.shuffles and smallest * tests > DEFAULT_FDR and not (q <= DEFAULT_FDR).any():
+        if self.shuffles and smallest * tests > FDR and not (q <= FDR).any():
             notify(
                 f"With {self.permutations:,} permutations the smallest reachable p is {smallest:.3g}, too large "
-                f"for one of {tests:,} tests to pass 5% FDR. Use {round(tests / DEFAULT_FDR):,} permutations, "
-                "or a test without shuffles."
+                f"for one of {tests:,} tests to pass 5% FDR. "
+                f"Use {set_to('permutations', round(tests / FDR))}, or a test without shuffles."
             )
         return table
 
@@ -107,7 +109,7 @@ def agreeing_with(p: Floats, z: Floats) -> Floats:
 
     That happens to a gene in a few cells: one rare shuffle that puts them side by side lifts the mean.
     """
-    return np.where((z <= 0) & (p < DEFAULT_FDR), normal_tail(z), p)
+    return np.where((z <= 0) & (p < FDR), normal_tail(z), p)
 
 
 def floored(p: Floats, z: Floats, unit_variance: bool) -> Floats:
