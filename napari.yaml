@@ -15,8 +15,8 @@ contributions:
       python_name: napari_tissuestats.widgets.dock:TissueStats
   readers:
     - command: napari-tissuestats.read
-      filename_patterns:
-        ["*.h5ad", "*.h5", "*.zarr", "*.xenium", "*.csv", "*.tsv", "*.txt", "*.tab", "*.gz", "*.xlsx", "*.parquet", "*.jpg", "*.jpeg"]
+      # Written by scripts/update_formats.py from the declarations of the formats.
+      filename_patterns: ["*.csv", "*.gz", "*.h5", "*.h5ad", "*.jpeg", "*.jpg", "*.parquet", "*.tab", "*.tsv", "*.txt", "*.xenium", "*.xlsx", "*.zarr"]
       accepts_directories: true
   sample_data:
     - command: napari-tissuestats.sample

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import napari_tissuestats as ts
-from napari_tissuestats.io.read import can_read
-from napari_tissuestats.layers.first_look import may_be_ours
+from napari_tissuestats.io.recognition.lookup import can_read
+from napari_tissuestats.layers.first_look import filename_patterns
 
 HEAVY = {"numba", "pandas", "anndata", "scipy", "dask", "distributed", "numpy", "napari", "h5py"}
 FIRST_CALL = """
@@ -56,9 +56,10 @@ assert all(reader.exec(kwargs={"path": [path], "stack": False}) is None for path
     assert not heavy_imports(script, *tmp_path.iterdir())
 
 
-def test_the_first_look_turns_away_nothing_that_can_be_read(data):
-    readable = [path for path in data.rglob("*") if can_read(path)]
-    assert len(readable) > 20 and not [path for path in readable if not may_be_ours(path)]
+def test_naparis_patterns_turn_away_no_file_that_can_be_read(data):
+    readable = [path for path in data.rglob("*") if path.is_file() and can_read(path)]
+    assert len(readable) > 20
+    assert {f"*{path.suffix.lower()}" for path in readable} <= set(filename_patterns())
 
 
 def test_the_command_tells_of_compiling_the_first_time_only(tmp_path):

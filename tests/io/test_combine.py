@@ -5,7 +5,7 @@ from napari.layers import Layer
 
 import napari_tissuestats as ts
 from napari_tissuestats.io.combine import combine
-from napari_tissuestats.layers.reader import get_reader
+from napari_tissuestats.layers.first_look import get_reader
 
 
 def test_two_copies_of_a_sample_give_twice_the_h_and_no_edge_between_them(data):

@@ -16,7 +16,7 @@ import napari_tissuestats as ts
 from napari_tissuestats.io.image_metadata import microns_per_unit, tissue_images
 from napari_tissuestats.io.images import pyramids as images
 from napari_tissuestats.layers.drawing import mosaics as rasters
-from napari_tissuestats.layers.reader import get_reader
+from napari_tissuestats.layers.first_look import get_reader
 from napari_tissuestats.layers.sources.section_layers import layers_of
 
 

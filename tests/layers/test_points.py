@@ -11,8 +11,8 @@ import napari_tissuestats as ts
 from napari_tissuestats.analysis.results.pictures import UNTESTED, value_map
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import prepare
+from napari_tissuestats.layers.first_look import get_reader
 from napari_tissuestats.layers.maps.display import MapDisplay
-from napari_tissuestats.layers.reader import get_reader
 from napari_tissuestats.layers.regions.drawn_regions import PaintSketch
 from napari_tissuestats.layers.sources.points import PointsSource
 from napari_tissuestats.layers.sources.section_layers import layers_of

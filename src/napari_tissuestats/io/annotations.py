@@ -13,7 +13,7 @@ from napari_tissuestats.base.errors import counted, listed
 from napari_tissuestats.base.files.mixed_table import Grid, read_grid
 from napari_tissuestats.base.files.tables import heading
 from napari_tissuestats.base.notices import notify
-from napari_tissuestats.io.formats.backed import copied
+from napari_tissuestats.io.stores.copying import copied
 from napari_tissuestats.io.tables.cell_ids import as_text, best_key, check_join
 
 ID_HEADING = re.compile(
@@ -22,10 +22,35 @@ ID_HEADING = re.compile(
 
 
 def annotate(cells: AnnData, table: str | os.PathLike[str]) -> AnnData:
-    """A copy of `cells` with the table's other columns in `obs`.
+    """Add the columns of a table, such as cell types, to a copy of the cells.
 
-    Rows are joined on whichever column holds the cells' ids, on a field and an id, or on grid columns x and y.
-    Cells without a row get missing values.
+    Parameters
+    ----------
+    cells
+        The cells, which are not changed.
+    table
+        A CSV, TSV, xlsx or parquet file. Its rows are joined on whichever column holds the cells' ids, on a field
+        and an id, or on grid columns x and y.
+
+    Returns
+    -------
+    AnnData
+        A copy with the table's other columns in ``obs``. Cells without a row get missing values. A column whose
+        name is taken gets the ending ``_new``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import pandas as pd
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder) / "grades.csv"
+    ...     pd.DataFrame({"cell_id": cells.obs_names, "grade": "low"}).to_csv(path, index=False)
+    ...     annotated = ts.annotate(cells, path)
+    >>> list(annotated.obs.columns)
+    ['zone', 'cell_type', 'grade']
     """
     grid = read_grid(Path(table))
     own = [

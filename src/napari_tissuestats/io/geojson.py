@@ -19,10 +19,34 @@ _DETECTIONS = {"detection", "cell", "tile", "PathDetectionObject", "PathCellObje
 
 
 def read_regions(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """By name: each region's `outline` (shapely, in the file's own coordinates) and `colour` (missing if none).
+    """Read regions from GeoJSON, as QuPath exports its annotations.
 
-    A region is named by its name, or else its class. Outlines with one name are one region. QuPath's coordinates
-    are pixels of the image at full resolution.
+    A region is named by its name, or else its class. Outlines with one name are one region.
+
+    Parameters
+    ----------
+    path
+        A feature collection, a list of features or one geometry, gzipped or not.
+
+    Returns
+    -------
+    DataFrame
+        A row per region, indexed by name. ``outline`` is a shapely geometry in the file's own coordinates, which
+        for QuPath are pixels of the image at full resolution. ``colour`` is missing where the file gives none.
+
+    Examples
+    --------
+    >>> import json
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import napari_tissuestats as ts
+    >>> square = {"type": "Polygon", "coordinates": [[[0, 0], [200, 0], [200, 200], [0, 200], [0, 0]]]}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder) / "regions.geojson"
+    ...     _ = path.write_text(json.dumps({"geometry": square, "properties": {"name": "Tumour"}}))
+    ...     regions = ts.read_regions(path)
+    >>> regions.loc["Tumour", "outline"].area
+    40000.0
     """
     path = Path(path).expanduser()
     with reading(path, "GeoJSON"):

@@ -1,71 +1,32 @@
 """One way in for every format."""
 
 import os
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from anndata import AnnData
 
+from napari_tissuestats.base.defaults import Orientation
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.mixed_table import read_grid
 from napari_tissuestats.base.files.text import reading
 from napari_tissuestats.base.genes import control_flags, unique_names
-from napari_tissuestats.base.parallel import cancellable
 from napari_tissuestats.base.progress import report
 from napari_tissuestats.io.combine import combine
-from napari_tissuestats.io.formats.backed import read_backed
-from napari_tissuestats.io.formats.cosmx import is_cosmx, read_cosmx
-from napari_tissuestats.io.formats.h5ad import is_h5ad, read_h5ad, with_positions_found
-from napari_tissuestats.io.formats.merscope import is_merscope, read_merscope
-from napari_tissuestats.io.formats.plain_table import (
-    TABLE_NAME,
-    is_table,
-    read_plain,
-    tables_in,
-    with_positions,
-)
-from napari_tissuestats.io.formats.space_ranger import is_space_ranger, read_space_ranger
-from napari_tissuestats.io.formats.spatialdata import is_zarr, read_zarr
-from napari_tissuestats.io.formats.xenium import is_xenium, read_xenium
-from napari_tissuestats.io.stores.results_file import RESULTS_FILE
-
-PathName = str | os.PathLike[str]
-
-# In order: how to recognize a format, its reader, and the options that it takes.
-_FORMATS: tuple[tuple[Callable[[Path], bool], Callable[..., AnnData], tuple[str, ...]], ...] = (
-    (is_h5ad, read_h5ad, ()),
-    (is_zarr, read_zarr, ("table", "position_columns")),
-    (is_xenium, read_xenium, ()),
-    (is_space_ranger, read_space_ranger, ("bin_size",)),
-    (is_cosmx, read_cosmx, ()),
-    (is_merscope, read_merscope, ()),
-    (
-        lambda path: is_table(path) or bool(tables_in(path)),
-        read_plain,
-        ("coordinates", "orientation", "position_columns"),
-    ),
+from napari_tissuestats.io.formats.plain_table import with_positions
+from napari_tissuestats.io.recognition.declaration import Format
+from napari_tissuestats.io.recognition.known_formats import FORMATS
+from napari_tissuestats.io.recognition.lookup import (
+    PathName,
+    format_of,
+    readable_formats,
+    saved_in,
+    section_name,
 )
 
-
-def section_name(path: PathName) -> str:
-    """The part of a path that tells this section from others."""
-    path = Path(path).resolve()
-    while path.name == "outs" or path.stem in (
-        "filtered_feature_bc_matrix",
-        "raw_feature_bc_matrix",
-        "cell_feature_matrix",
-        "experiment",
-    ):
-        path = path.parent
-    if TABLE_NAME.fullmatch(path.name):
-        return Path(path.name.removesuffix(".gz")).stem
-    return path.name.removesuffix(".zarr") if path.is_dir() else path.stem
-
-
-def can_read(path: PathName) -> bool:
-    return any(recognizes(_saved_in(Path(path))) for recognizes, *_ in _FORMATS)
+__all__ = ["PathName", "read", "section_name"]
 
 
 def read(
@@ -73,66 +34,119 @@ def read(
     coordinates: PathName | None = None,
     *,
     position_columns: Sequence[str] | None = None,
-    orientation: str | None = None,
+    orientation: Orientation | None = None,
     bin_size: int | None = None,
     table: str | None = None,
     backed: bool = False,
 ) -> AnnData:
-    """Read h5ad, AnnData or SpatialData zarr, a Space Ranger, Xenium, CosMx or MERSCOPE folder, or a plain table.
+    """Read a tissue section, or several as one study.
 
-    `obsm["spatial"]` holds x, y[, z], `obsm["outlines"]` the cells' outlines where there are any, and
-    `var["control"]` flags control probes. A list of paths is one study, with each cell's section in `obs["sample"]`.
+    The format is told from the names of the files. The manual's page "Formats" lists what is read from each.
 
-    `coordinates` is a table of positions, joined on ids or on grid columns. `position_columns` names x and y,
-    and `orientation` is "cells-by-genes" or "genes-by-cells"; both are needed only where a table is ambiguous.
-    `bin_size` is Visium HD's, in micrometres, and `table` picks one of a SpatialData store's. With `backed`, the
-    matrices of one h5ad file or AnnData zarr store stay on disk, and are read piece by piece.
+    Parameters
+    ----------
+    path
+        A file, a store or an instrument's folder. A list of paths is one study, which keeps the genes that all
+        have, and names each cell's section in ``obs["sample"]``.
+    coordinates
+        A table of positions, joined on ids or on grid columns.
+    position_columns
+        The columns of x, y and perhaps z. Needed only where they are not found, or several sets are.
+    orientation
+        Which way round a plain table is. Needed only where that is ambiguous.
+    bin_size
+        Visium HD's bin size in micrometres. By default it is the size nearest to 8.
+    table
+        Which table of a SpatialData store. By default it is the one called "table", or else the first.
+    backed
+        Leave the matrices of one h5ad file or AnnData zarr store on disk, to be read piece by piece.
+
+    Returns
+    -------
+    AnnData
+        Cells by genes. ``obsm["spatial"]`` holds x, y and perhaps z, ``obsm["outlines"]`` the cells' outlines
+        where there are any, and ``var["control"]`` flags control probes.
+
+    Raises
+    ------
+    InputError
+        If the path is in no known format, is damaged, or can be read in several ways.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import napari_tissuestats as ts
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder) / "section.csv"
+    ...     tissue = ts.simulate(300, 40)
+    ...     counts = tissue.to_df()
+    ...     counts[["x", "y"]] = tissue.obsm["spatial"]
+    ...     counts.to_csv(path)
+    ...     cells = ts.read(path)
+    >>> cells.shape
+    (300, 40)
+    >>> cells.obsm["spatial"].shape
+    (300, 2)
     """
-    options: dict[str, Any] = {
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if not paths:
+        raise InputError("The list of files is empty. Give at least one.")
+    if backed and (coordinates is not None or len(paths) > 1):
+        raise InputError(
+            "Cells that stay on disk cannot be joined to other files. Save them as one h5ad file first."
+        )
+    if coordinates is not None:
+        coordinates = Path(coordinates).expanduser()
+    options = {
+        "coordinates": coordinates,
         "position_columns": position_columns,
         "orientation": orientation,
         "bin_size": bin_size,
         "table": table,
+        "backed": backed,
     }
-    if backed and (coordinates is not None or not (isinstance(path, str | os.PathLike) or len(path) == 1)):
-        raise InputError(
-            "Cells that stay on disk cannot be joined to other files. Save them as one h5ad file first."
-        )
-    if not isinstance(path, str | os.PathLike):
-        if not path:
-            raise InputError("The list of files is empty. Give at least one.")
-        sections = {
-            name: read(one, coordinates, backed=backed, **options)
-            for name, one in zip(unique_names(map(section_name, path), "file name"), path, strict=True)
-        }
-        return _standardized(combine(sections)) if len(sections) > 1 else next(iter(sections.values()))
-    path = _saved_in(Path(path).expanduser())
-    options["coordinates"] = None if coordinates is None else Path(coordinates).expanduser()
+    return _read_study([Path(one).expanduser() for one in paths], options)
+
+
+def _read_study(paths: Sequence[Path], options: dict[str, Any]) -> AnnData:
+    if len(paths) == 1:
+        return _read_path(paths[0], options)
+    names = unique_names(map(section_name, paths), "file name")
+    sections = {name: _read_path(path, options) for name, path in zip(names, paths, strict=True)}
+    return _standardized(combine(sections))
+
+
+def _read_path(path: Path, options: dict[str, Any]) -> AnnData:
+    path = saved_in(path)
     report(f"Reading {path.name}", 0.0)
     with reading(path, "a tissue section"):
-        if backed:
-            cells = cancellable(lambda: read_backed(path))
-            return _standardized(with_positions_found(cells, path, position_columns))
-        for recognizes, reader, taken in _FORMATS:
-            if recognizes(path):
-                cells = reader(path, **{name: options[name] for name in taken})
-                if coordinates is not None and "coordinates" not in taken:
-                    cells = with_positions(cells, read_grid(options["coordinates"]), position_columns)
-                elif reader is read_h5ad:
-                    cells = with_positions_found(cells, path, position_columns)
-                return _standardized(cells)
-    raise InputError(
-        f"{path.name} is not in a known format. Give an h5ad file, a zarr store, a table, or the folder from "
-        "Space Ranger, Xenium, CosMx or MERSCOPE."
-    )
+        found = format_of(path)
+        if found is None:
+            raise InputError(
+                f"{path.name} is not in a known format. Give one of these: {readable_formats()}."
+            )
+        if options["backed"]:
+            return _standardized(_read_backed(found, path, options))
+        if sections := found.sections(path):
+            return _read_study(sections, options)
+        return _standardized(_read_whole(found, path, options))
 
 
-def _saved_in(path: Path) -> Path:
-    """A folder of results stands for the analysis in it."""
-    results = path / RESULTS_FILE
-    with suppress(OSError):
-        return results if results.is_file() and (path / "genes.csv").is_file() else path
-    return path
+def _read_whole(found: Format, path: Path, options: dict[str, Any]) -> AnnData:
+    reader = resolve_name(found.reader)
+    cells = reader(path, **{name: options[name] for name in found.options})
+    if options["coordinates"] is None or "coordinates" in found.options:
+        return cells
+    return with_positions(cells, read_grid(options["coordinates"]), options["position_columns"])
+
+
+def _read_backed(found: Format, path: Path, options: dict[str, Any]) -> AnnData:
+    if not found.backed_reader:
+        able = " and ".join(one.name for one in FORMATS if one.backed_reader)
+        raise InputError(f"{path.name} cannot stay on disk. Only {able} can; read it whole.")
+    reader = resolve_name(found.backed_reader)
+    return reader(path, position_columns=options["position_columns"])
 
 
 def _standardized(cells: AnnData) -> AnnData:

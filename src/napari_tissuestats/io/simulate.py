@@ -29,10 +29,35 @@ _STAINS = np.array([[176, 112, 178], [222, 128, 160], [198, 150, 208], [240, 196
 
 
 def simulate(n_cells: int = 5000, n_genes: int = 500, seed: int = 0, *, mean_counts: float = 400) -> AnnData:
-    """A round synthetic tissue, in micrometres, with a matching image and real transporter names.
+    """Make a round synthetic tissue with a known truth, a matching image and real transporter names.
 
-    `uns["truth"]` lists the `patterned_genes`, the `metabolites` of the core database that they transport,
-    the `colocalized` pairs of those, and the `crosstalk` between two cell types. No other gene has a pattern.
+    Parameters
+    ----------
+    n_cells
+        The number of cells, at least 10. They lie about 20 micrometres apart.
+    n_genes
+        The number of genes, at least 8.
+    seed
+        The same seed gives the same tissue.
+    mean_counts
+        The mean library size of a cell.
+
+    Returns
+    -------
+    AnnData
+        Counts, with ``zone`` and ``cell_type`` in ``obs``, and micrometres in ``obsm["spatial"]``.
+        ``uns["truth"]`` lists the ``patterned_genes``, the ``metabolites`` of the core database that they
+        transport, the ``colocalized`` pairs of those, and the ``crosstalk`` between two cell types. No other gene
+        has a pattern.
+
+    Examples
+    --------
+    >>> import napari_tissuestats as ts
+    >>> cells = ts.simulate(300, 40)
+    >>> cells.shape
+    (300, 40)
+    >>> "SLC2A1" in list(cells.uns["truth"]["patterned_genes"])
+    True
     """
     require_whole("n_cells", n_cells, 10)
     require_whole("n_genes", n_genes, 8)

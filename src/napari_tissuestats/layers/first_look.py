@@ -1,29 +1,28 @@
 """napari asks every reader about each folder and many files, so the first look must cost no heavy import."""
 
-import re
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from napari_tissuestats.io.recognition.known_formats import FORMATS
+from napari_tissuestats.io.recognition.lookup import can_read
+
 PHOTOS = (".jpg", ".jpeg")
-# These may let through too much, since `can_read` decides, but never too little.
-_FILE = re.compile(r"\.(h5ad|xenium|csv|tsv|txt|tab|xlsx|parquet)|matrix", re.IGNORECASE)
-_FOLDER = re.compile(r"outs|obs|tables?|points|shapes|images|.*_outputs|square_.*", re.IGNORECASE)
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
-    paths = [Path(one) for one in (path if isinstance(path, list) else [path])]
-    if not all(one.suffix.lower() in PHOTOS or may_be_ours(one) for one in paths):
+    paths = path if isinstance(path, list) else [path]
+    is_photo = len(paths) == 1 and Path(paths[0]).suffix.lower() in PHOTOS
+    if not is_photo and not all(map(can_read, paths)):
         return None
     from napari_tissuestats.layers import reader
 
-    return reader.get_reader(path)
+    if is_photo:
+        return reader.read_photo
+    return reader.read_with_progress
 
 
-def may_be_ours(path: Path) -> bool:
-    with suppress(OSError):
-        if not path.is_dir():
-            return bool(_FILE.search(path.name))
-        return any(_FILE.search(one.name) or _FOLDER.fullmatch(one.name) for one in path.iterdir())
-    return False
+def filename_patterns() -> list[str]:
+    """For napari.yaml. With a plain "*", napari would ask users to choose a reader for every image."""
+    suffixes = {suffix for one in FORMATS for suffix in one.suffixes}
+    return [f"*{suffix}" for suffix in sorted({*suffixes, *PHOTOS})]

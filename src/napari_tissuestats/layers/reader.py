@@ -1,37 +1,25 @@
 """napari's reader and sample."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.utils import progress
 
-from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.base.progress import watch
-from napari_tissuestats.io.formats.plain_table import holds_positions
 from napari_tissuestats.io.images.pyramids import open_pyramid
 from napari_tissuestats.io.origin import Origin
-from napari_tissuestats.io.read import can_read, read, section_name
+from napari_tissuestats.io.read import read, section_name
+from napari_tissuestats.io.recognition.file_names import holds_positions
 from napari_tissuestats.io.simulate import simulate
 from napari_tissuestats.io.tables.position_columns import AmbiguousTable
-from napari_tissuestats.layers.first_look import PHOTOS
 from napari_tissuestats.layers.sources.saved_layer import LayerData
 from napari_tissuestats.layers.sources.section_layers import image_layer, layers_of
 
 QUESTION = "tissuestats_question"
 """The metadata key of a stand-in layer for a table that can be read in several ways, which the dock then asks about."""
-
-
-def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
-    paths = _as_list(path)
-    if len(paths) == 1 and Path(paths[0]).suffix.lower() in PHOTOS:
-        return _read_photo
-    with suppress(OSError, InputError):
-        return _read_with_progress if all(map(can_read, paths)) else None
-    return None
 
 
 def make_sample() -> list[LayerData]:
@@ -65,11 +53,11 @@ def _as_list(path: str | list[str]) -> list[str]:
     return path if isinstance(path, list) else [path]
 
 
-def _read_photo(path: str | list[str]) -> list[LayerData]:
+def read_photo(path: str | list[str]) -> list[LayerData]:
     photo = Path(_as_list(path)[0])
     return [image_layer(open_pyramid(photo), photo.stem)]
 
 
-def _read_with_progress(path: str | list[str]) -> list[LayerData]:
+def read_with_progress(path: str | list[str]) -> list[LayerData]:
     with progress(total=0, desc="Reading") as bar, watch(lambda step, _: bar.set_description(step)):
         return read_layers(_as_list(path))

@@ -19,11 +19,7 @@ from napari_tissuestats.analysis.stored.saving import require_no_input_replaced
 from napari_tissuestats.analysis.stored.settings_file import as_sections
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.atomic_write import replacing
-from napari_tissuestats.io.formats.cosmx import is_cosmx
-from napari_tissuestats.io.formats.merscope import is_merscope
-from napari_tissuestats.io.formats.plain_table import is_table, positions_beside
-from napari_tissuestats.io.formats.space_ranger import is_space_ranger
-from napari_tissuestats.io.formats.xenium import is_xenium
+from napari_tissuestats.io.recognition.lookup import files_of
 from napari_tissuestats.io.stores.results_file import FORMAT_VERSION
 
 RECORD_FILE = "finished.json"
@@ -85,33 +81,18 @@ class RecordedSection(Section):
 def request_of(section: Section) -> str:
     """Everything that decides the folder's content, as JSON."""
     job, output = section.job, section.folder.parent.resolve()
-    files = [*section.origin.files, *job.database_files]
-    files += [one for path in section.origin.paths if (one := _read_unasked(Path(path)))]
+    files = [file for path in (*section.origin.files, *job.database_files) for file in files_of(path)]
     request = {
         "version": version("napari-tissuestats"),
         # Defaults change with the format, and a section that was finished under others must run again.
         "format": FORMAT_VERSION,
         "input": asdict(section.origin),
-        "files": [_stamp(extent_of(path), output) for path in files],
+        "files": [_stamp(path, output) for path in files],
         "settings": as_sections([job.study, *job.analyses]),
         "by_sample": job.by_sample,
         "report": job.report,
     }
     return json.dumps(request)
-
-
-def extent_of(path: Path) -> Path:
-    """What is read for an input. An instrument's file stands for the folder around it."""
-    with suppress(OSError):
-        if path.is_file() and any(one(path) for one in (is_xenium, is_space_ranger, is_cosmx, is_merscope)):
-            return path.parent.resolve()
-    return Path(os.path.realpath(path))
-
-
-def _read_unasked(path: Path) -> Path | None:
-    with suppress(OSError):
-        return positions_beside(path) if is_table(path) else None
-    return None
 
 
 def _stamp(path: Path, output: Path) -> str:

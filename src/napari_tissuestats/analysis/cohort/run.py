@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from napari_tissuestats.analysis.cohort.cluster import run_on_cluster
-from napari_tissuestats.analysis.cohort.completion_record import RecordedSection, extent_of, request_of
+from napari_tissuestats.analysis.cohort.completion_record import RecordedSection, request_of
 from napari_tissuestats.analysis.cohort.folder_names import folder_names
 from napari_tissuestats.analysis.cohort.section import (
     Job,
@@ -30,7 +30,7 @@ from napari_tissuestats.base.notices import notify
 from napari_tissuestats.base.progress import labelled
 from napari_tissuestats.databases.load import load_database
 from napari_tissuestats.io.origin import Origin
-from napari_tissuestats.io.read import PathName
+from napari_tissuestats.io.recognition.lookup import PathName, files_of
 from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 from napari_tissuestats.io.tables.csv_export import write_csv
 
@@ -159,5 +159,5 @@ def _require_inputs_kept(sections: Sequence[Section], folder: Path, tables: Sequ
     outputs = {folder.resolve(), *(section.folder.resolve() for section in sections)}
     outputs |= {(section.folder / RESULTS_FILE).resolve() for section in sections}
     # A folder that has results in it is read as those results from then on.
-    for taken in sorted(outputs & set(map(extent_of, inputs))):
+    for taken in sorted(outputs & {file for path in inputs for file in files_of(path)}):
         raise InputError(f"The results would go into the input {taken}. Choose another output folder.")

@@ -11,7 +11,7 @@ from napari_tissuestats.analysis.study import settings as s
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.base.files.atomic_write import replacing
 from napari_tissuestats.base.files.text import read_json, reading
-from napari_tissuestats.io.formats.h5ad import is_h5ad
+from napari_tissuestats.io.recognition.known_formats import is_h5ad
 from napari_tissuestats.io.stores.results_file import RESULTS_FILE, require_known_format, stored_settings
 
 FORMAT_VERSION = 2

@@ -17,8 +17,6 @@ from napari_tissuestats.graph.masks import find_regions
 from napari_tissuestats.graph.outlines import polygons_from_vertices, store_outlines
 from napari_tissuestats.io.formats.vendor_folders import (
     column,
-    find_file,
-    has_file,
     optional,
     placed,
     read_counts,
@@ -26,21 +24,18 @@ from napari_tissuestats.io.formats.vendor_folders import (
 )
 from napari_tissuestats.io.image_metadata import Backdrop, add_backdrops, state_scale
 from napari_tissuestats.io.images.pyramids import open_pyramid, rows_and_columns
+from napari_tissuestats.io.recognition.file_names import find_file
+from napari_tissuestats.io.recognition.known_formats import COSMX_COUNTS, COSMX_METADATA, COSMX_TRANSCRIPTS
 
-_COUNTS, _METADATA, _TRANSCRIPTS = "*exprMat_file.csv*", "*metadata_file.csv*", "*tx_file.csv*"
 _CENTRES = tuple(f"Center{axis}_{frame}_px" for frame in ("global", "local") for axis in "XY")
 _is_id = {"fov", "cellid", "cell", "", "slide", "slideid"}.__contains__
 _FITTED_FIELDS = 10
 
 
-def is_cosmx(path: Path) -> bool:
-    return has_file(path, _COUNTS, _TRANSCRIPTS) or (path.match(_COUNTS) and has_file(path.parent, _METADATA))
-
-
 def read_cosmx(path: Path) -> AnnData:
     folder = path if path.is_dir() else path.parent
     counts, metadata, transcripts = (
-        find_file(folder, pattern) for pattern in (_COUNTS, _METADATA, _TRANSCRIPTS)
+        find_file(folder, pattern) for pattern in (COSMX_COUNTS, COSMX_METADATA, COSMX_TRANSCRIPTS)
     )
     if counts and metadata:
         ids, matrix, genes = read_counts(counts, _is_id)

@@ -13,7 +13,7 @@ from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.files.text import open_bytes, read_text, reading
 from napari_tissuestats.base.genes import control_flags, unique_names
 from napari_tissuestats.base.notices import notify
-from napari_tissuestats.io.formats.vendor_folders import find_file
+from napari_tissuestats.io.recognition.file_names import find_file
 from napari_tissuestats.io.stores.opening import require_fits_in_memory
 
 _GENE = "Gene Expression"

@@ -17,8 +17,6 @@ from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.outlines import store_outlines
 from napari_tissuestats.io.formats.vendor_folders import (
     column,
-    find_file,
-    has_file,
     optional,
     placed,
     read_counts,
@@ -26,20 +24,17 @@ from napari_tissuestats.io.formats.vendor_folders import (
 )
 from napari_tissuestats.io.image_metadata import Backdrop, add_backdrops, state_scale
 from napari_tissuestats.io.images.pyramids import open_pyramid, rows_and_columns
+from napari_tissuestats.io.recognition.file_names import find_file
+from napari_tissuestats.io.recognition.known_formats import MERSCOPE_COUNTS, MERSCOPE_METADATA
 from napari_tissuestats.io.tables.cell_ids import as_text
 
-_COUNTS = "*cell_by_gene*.csv*"
 _IDS = ("EntityID", "cell", "cell_id", "", "V1")
 _is_id = {"entityid", "cell", "cellid", "", "v1"}.__contains__
 
 
-def is_merscope(path: Path) -> bool:
-    return has_file(path, _COUNTS) or (path.match(_COUNTS) and has_file(path.parent, "*cell_metadata*.csv*"))
-
-
 def read_merscope(path: Path) -> AnnData:
     folder = path if path.is_dir() else path.parent
-    counts, source = find_file(folder, _COUNTS), find_file(folder, "*cell_metadata*.csv*")
+    counts, source = find_file(folder, MERSCOPE_COUNTS), find_file(folder, MERSCOPE_METADATA)
     if counts is None or source is None:
         raise InputError(
             f"{folder.name} has counts but no cell_metadata.csv, which holds the positions. Copy it there."

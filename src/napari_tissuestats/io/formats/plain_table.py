@@ -3,14 +3,16 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from napari_tissuestats.base.advice import by_place, named
 from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.base.defaults import Orientation
 from napari_tissuestats.base.errors import InputError, counted, listed, require_choice
 from napari_tissuestats.base.files.mixed_table import Grid, read_grid
 from napari_tissuestats.base.files.tables import heading, report_dates
@@ -18,16 +20,17 @@ from napari_tissuestats.base.genes import unique_names
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.io.annotations import ID_HEADING, add_columns, keys_of
 from napari_tissuestats.io.image_metadata import state_scale
+from napari_tissuestats.io.recognition.file_names import positions_beside, tables_in
 from napari_tissuestats.io.tables.cell_ids import best_key, check_join
 from napari_tissuestats.io.tables.position_columns import (
     AmbiguousTable,
     candidate_positions,
     choose_positions,
+    how_to_give_positions,
+    how_to_name_positions,
 )
 
-ORIENTATIONS = ("cells-by-genes", "genes-by-cells")
-TABLE_NAME = re.compile(r".*\.(csv|tsv|txt|tab|xlsx|parquet)(\.gz)?", re.IGNORECASE)
-_POSITIONS_NAME = re.compile(r"coord|position|selection|location|centroid", re.IGNORECASE)
+ORIENTATIONS: tuple[Orientation, ...] = get_args(Orientation)
 _GENE_HEADING = re.compile(r"(gene|feature|symbol|target|probe)s?(name|symbol|id)?")
 _GRID_NAME = re.compile(r"X?(-?\d+(?:\.\d+)?)x(-?\d+(?:\.\d+)?)")
 # Numbers that describe a cell, and must not count towards its depth.
@@ -38,37 +41,14 @@ _ABOUT_A_CELL = re.compile(
 )
 
 
-def is_table(path: Path) -> bool:
-    return bool(TABLE_NAME.fullmatch(path.name)) and not path.is_dir()
-
-
-def holds_positions(path: Path) -> bool:
-    """By its name alone."""
-    return is_table(path) and bool(_POSITIONS_NAME.search(path.name))
-
-
-def tables_in(folder: Path) -> list[Path]:
-    """Those that may hold counts."""
-    found = (
-        sorted(path for path in folder.iterdir() if is_table(path) and not path.name.startswith("."))
-        if folder.is_dir()
-        else []
-    )
-    return [
-        path
-        for path in found
-        if not _POSITIONS_NAME.search(path.name) and not re.search("meta|annot|label|readme", path.name, re.I)
-    ]
-
-
 def read_plain(
     path: Path,
     coordinates: Path | None = None,
-    orientation: str | None = None,
+    orientation: Orientation | None = None,
     position_columns: Sequence[str] | None = None,
 ) -> AnnData:
     """Where the positions are found also tells which way round the table is."""
-    require_choice("orientation", orientation, (None, *ORIENTATIONS))
+    require_choice(named("orientation"), orientation, (None, *ORIENTATIONS))
     if path.is_dir():
         if len(tables := tables_in(path)) > 1:
             raise InputError(
@@ -84,17 +64,17 @@ def read_plain(
                 return cells
         if (coordinates := positions_beside(path)) is None:
             raise InputError(
-                f"{path.name} has no positions. Add the columns x and y, name others with position_columns, or give "
-                "a table of them as coordinates (--coordinates in the command)."
+                f"{path.name} has no positions. {how_to_name_positions()}, or {how_to_give_positions()}."
             )
         notify(f"Positions are taken from {coordinates.name}.")
     places = read_grid(coordinates)
     joins = {name: best_key([_names(grid)], keys_of(places)) for name, grid in ways.items()}
     share = {name: (rows >= 0).mean() for name, (rows, _) in joins.items()}
     if len(share) == 2 and min(share.values()) > 0.5 and _undecided(joins, places):
+        option = f"Set {named('orientation')} to {ORIENTATIONS[0]!r} or {ORIENTATIONS[1]!r}."
+        remedy = by_place(python=option, command=option, window="Give the cells names that no gene has.")
         raise AmbiguousTable(
-            f"Both the rows and the columns of {path.name} are in {coordinates.name}. Set orientation to "
-            f"{ORIENTATIONS[0]!r} or {ORIENTATIONS[1]!r} (--orientation in the command).",
+            f"Both the rows and the columns of {path.name} are in {coordinates.name}. {remedy}",
             {
                 text: {"orientation": name, "coordinates": coordinates}
                 for text, name in zip(
@@ -107,7 +87,7 @@ def read_plain(
     return with_positions(cells_of_grid(ways[chosen]), places, position_columns)
 
 
-def _undecided(joins: dict[str, tuple[Ints, pd.Index]], places: Grid) -> bool:
+def _undecided(joins: dict[Orientation, tuple[Ints, pd.Index]], places: Grid) -> bool:
     """Unless just one way round accounts for every position."""
     return sum((rows >= 0).sum() == len(rows) == len(places.codes) for rows, _ in joins.values()) != 1
 
@@ -116,7 +96,7 @@ def with_positions(cells: AnnData, places: Grid, position_columns: Sequence[str]
     axes = choose_positions(places.header, position_columns, places.name, places.preview())
     if not axes:
         raise InputError(
-            f"{places.name} has no columns x and y (it has {listed(places.header)}). Name them with position_columns."
+            f"{places.name} has no columns x and y (it has {listed(places.header)}). {how_to_name_positions()}."
         )
     keys = keys_of(places)
     rows, key = best_key([cells.obs_names], keys)
@@ -171,7 +151,7 @@ def read_cell_table(path: Path) -> AnnData:
     return cells_of_grid(next(iter(_both_ways(read_grid(path)).values())))
 
 
-def _both_ways(grid: Grid) -> dict[str, Grid]:
+def _both_ways(grid: Grid) -> dict[Orientation, Grid]:
     """The likelier first."""
     names = _name_column(grid)
     ways = {ORIENTATIONS[0]: grid} | ({} if names is None else {ORIENTATIONS[1]: grid.transposed(names)})
@@ -220,22 +200,10 @@ def _with_own_positions(grid: Grid, position_columns: Sequence[str] | None) -> A
 def _placed(cells: AnnData, positions: Floats, axes: Sequence[str]) -> AnnData:
     if not cells.n_vars:
         raise InputError(
-            "The table has positions but no measurements. Open the counts, and give this table as their coordinates."
+            f"The table has positions but no measurements. To join it to the counts, {how_to_give_positions()}."
         )
     flat = positions.shape[1] == 3 and len(np.unique(positions[:, 2])) == 1
     cells.obsm["spatial"] = positions[:, :2] if flat else positions
     if axes and re.search(r"(^|[\W_])([uµμ]m|microns?)($|[\W_])", axes[0], re.IGNORECASE):
         state_scale(cells, 1.0)
     return cells
-
-
-def positions_beside(path: Path) -> Path | None:
-    """The one table of positions in the same folder, if its name starts as this one's does or says nothing more."""
-    start = re.split(r"[\W_]", path.name)[0].lower()
-    beside = [other for other in path.parent.iterdir() if other != path and holds_positions(other)]
-    found = [
-        other
-        for other in beside
-        if re.split(r"[\W_]", other.name)[0].lower() == start or _POSITIONS_NAME.match(other.name)
-    ]
-    return found[0] if len(found) == 1 else None

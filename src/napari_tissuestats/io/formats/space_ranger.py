@@ -10,13 +10,16 @@ import pandas as pd
 import shapely
 from anndata import AnnData
 
+from napari_tissuestats.base.advice import by_place, named
 from napari_tissuestats.base.errors import InputError, listed, require_choice
 from napari_tissuestats.base.files.tables import heading
 from napari_tissuestats.base.files.text import open_bytes, read_json, read_text, reading
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.outlines import store_outlines
 from napari_tissuestats.io.formats.feature_matrix import read_feature_matrix
-from napari_tissuestats.io.formats.vendor_folders import find_file, has_file, placed
+from napari_tissuestats.io.formats.vendor_folders import placed
+from napari_tissuestats.io.recognition.file_names import find_file
+from napari_tissuestats.io.recognition.known_formats import SPACE_RANGER_MATRICES, outs_of, visium_hd_bins
 
 _POSITION_COLUMNS = (
     "barcode",
@@ -26,23 +29,13 @@ _POSITION_COLUMNS = (
     "pxl_row_in_fullres",
     "pxl_col_in_fullres",
 )
-_MATRICES = tuple(f"*{kind}_feature_bc_matrix{end}" for kind in ("filtered", "raw") for end in (".h5", ""))
-
-
 _USUAL_BIN = 8
-_SEGMENTED = "*filtered_feature_cell_matrix.h5", "*filtered_feature_cell_matrix"
-
-
-def is_space_ranger(path: Path) -> bool:
-    if path.is_file():
-        return path.name.endswith(("feature_bc_matrix.h5", "feature_cell_matrix.h5"))
-    return has_file(_outs(path), *_MATRICES, *_SEGMENTED) or bool(_bins(_outs(path)))
 
 
 def read_space_ranger(path: Path, bin_size: int | None = None) -> AnnData:
     """Positions are pixels of the full-resolution image, as in scanpy."""
-    outs = path.parent if path.is_file() else _chosen_bin(_outs(path), bin_size)
-    matrix = path if path.is_file() else find_file(outs, *_MATRICES, *_SEGMENTED)
+    outs = path.parent if path.is_file() else _chosen_bin(outs_of(path), bin_size)
+    matrix = path if path.is_file() else find_file(outs, *SPACE_RANGER_MATRICES)
     spatial = outs / "spatial" if (outs / "spatial").is_dir() else outs
     positions = find_file(
         spatial, "*tissue_positions.parquet*", "*tissue_positions.csv*", "*tissue_positions_list.csv*"
@@ -74,26 +67,15 @@ def read_space_ranger(path: Path, bin_size: int | None = None) -> AnnData:
     return cells
 
 
-def _outs(folder: Path) -> Path:
-    return folder / "outs" if (folder / "outs").is_dir() else folder
-
-
-def _bins(outs: Path) -> dict[int, Path]:
-    found = (
-        (re.fullmatch(r"square_(\d+)um", one.name), one)
-        for parent in (outs, outs / "binned_outputs")
-        for one in parent.glob("square_*um")
-    )
-    return dict(sorted((int(size[1]), folder) for size, folder in found if size))
-
-
 def _chosen_bin(outs: Path, bin_size: int | None) -> Path:
-    if not (bins := _bins(outs)):
+    if not (bins := visium_hd_bins(outs)):
         return outs
     size = bin_size or min(bins, key=lambda size: abs(size - _USUAL_BIN))
-    require_choice("bin_size", size, bins)
+    require_choice(named("bin_size"), size, bins)
     if bin_size is None and len(bins) > 1:
-        notify(f"Bins of {size} µm are read. For others ({listed(bins)}), open their folder or set bin_size.")
+        option = f" or set {named('bin_size')}"
+        also = by_place(python=option, command=option, window="")
+        notify(f"Bins of {size} µm are read. For others ({listed(bins)}), open their folder{also}.")
     return bins[size]
 
 

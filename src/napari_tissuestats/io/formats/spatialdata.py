@@ -1,6 +1,7 @@
 """SpatialData stores, early and current, and plain AnnData zarr. The spatialdata package is not needed."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 import shapely
 from anndata import AnnData
 
+from napari_tissuestats.base.advice import by_place, named
 from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.axes import swap_axes
 from napari_tissuestats.base.errors import InputError, counted, listed, require_choice
@@ -27,21 +29,14 @@ from napari_tissuestats.io.stores.opening import open_group
 from napari_tissuestats.io.tables.cell_ids import as_text, find_rows
 from napari_tissuestats.io.tables.geoparquet import read_geoparquet
 
-_PARTS = ("obs", "tables", "table", "shapes", "points")
+
+def read_anndata_zarr(path: Path, position_columns: Sequence[str] | None = None) -> AnnData:
+    return with_positions_found(_read_table(path), path, position_columns)
 
 
-def is_zarr(path: Path) -> bool:
-    """An OME-Zarr image is left to other readers."""
-    is_store = any((path / name).is_file() for name in ("zarr.json", ".zgroup"))
-    return is_store and (
-        any((path / part).is_dir() for part in _PARTS)
-        or all((path / part).is_dir() for part in ("images", "labels"))
-    )
-
-
-def read_zarr(path: Path, table: str | None = None, position_columns: Any = None) -> AnnData:
-    if (path / "obs").is_dir():
-        return with_positions_found(_read_table(path), path, position_columns)
+def read_spatialdata(
+    path: Path, table: str | None = None, position_columns: Sequence[str] | None = None
+) -> AnnData:
     cells = _chosen_table(path, table)
     about = cells.uns.get("spatialdata_attrs")
     if not about:
@@ -111,9 +106,11 @@ def _chosen_table(path: Path, name: str | None) -> AnnData:
     tables = {table.name: table for folder in ("tables", "table") for table in _children(path / folder)}
     if tables:
         chosen = name or ("table" if "table" in tables else next(iter(tables)))
-        require_choice("table", chosen, tables)
+        require_choice(named("table"), chosen, tables)
         if name is None and len(tables) > 1:
-            notify(f"The table {chosen} is read. Set table to choose among {listed(tables, 10)}.")
+            choose = f"Set {named('table')} to choose among {listed(tables, 10)}."
+            in_window = f"The tissuestats command and Python can choose among {listed(tables, 10)}."
+            notify(f"The table {chosen} is read. {by_place(python=choose, command=choose, window=in_window)}")
         return _read_table(tables[chosen])
     if not (masks := _children(path / "labels")):
         raise InputError(f"{path.name} has neither a table nor labels, so it has no cells to analyse.")

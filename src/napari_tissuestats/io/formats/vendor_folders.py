@@ -23,24 +23,6 @@ from napari_tissuestats.io.tables.cell_ids import check_join, find_rows
 _BLOCK_BYTES = 32_000_000
 
 
-def find_file(folder: Path, *patterns: str) -> Path | None:
-    """The match for the first pattern that has one. Archives often put a sample's name before each file's."""
-    for pattern in patterns:
-        found = sorted(path for path in folder.glob(pattern) if not path.name.startswith("."))
-        # A file and its unpacked copy are one.
-        if len({path.name.removesuffix(".gz") for path in found}) > 1:
-            raise InputError(
-                f"{folder.name} has both {found[0].name} and {found[-1].name}. Put each sample in its own folder."
-            )
-        if found:
-            return found[0]
-    return None
-
-
-def has_file(folder: Path, *patterns: str) -> bool:
-    return folder.is_dir() and any(any(folder.glob(pattern)) for pattern in patterns)
-
-
 @contextmanager
 def optional(what: str) -> Iterator[None]:
     """The cells are of use without their images and outlines."""

@@ -12,29 +12,22 @@ from napari_tissuestats.graph.outlines import polygons_from_vertices, store_outl
 from napari_tissuestats.io.formats.feature_matrix import read_feature_matrix
 from napari_tissuestats.io.formats.vendor_folders import (
     column,
-    find_file,
-    has_file,
     optional,
     placed,
     read_frame,
 )
 from napari_tissuestats.io.image_metadata import Backdrop, add_backdrops, state_scale
 from napari_tissuestats.io.images.pyramids import open_pyramid, rows_and_columns
+from napari_tissuestats.io.recognition.file_names import find_file, has_file
+from napari_tissuestats.io.recognition.known_formats import XENIUM_MATRICES
 from napari_tissuestats.io.tables.cell_ids import as_text
 
-_MATRICES = ("*cell_feature_matrix.h5", "*cell_feature_matrix")
 _USUAL_PIXEL_MICRONS = 0.2125
 
 
-def is_xenium(path: Path) -> bool:
-    if path.is_file():
-        return path.name.endswith(("cell_feature_matrix.h5", ".xenium"))
-    return has_file(path, *_MATRICES) or has_file(path / "outs", *_MATRICES)
-
-
 def read_xenium(path: Path) -> AnnData:
-    folder = path.parent if path.is_file() else path if has_file(path, *_MATRICES) else path / "outs"
-    matrix, source = find_file(folder, *_MATRICES), find_file(folder, "*cells.parquet*", "*cells.csv*")
+    folder = path.parent if path.is_file() else path if has_file(path, *XENIUM_MATRICES) else path / "outs"
+    matrix, source = find_file(folder, *XENIUM_MATRICES), find_file(folder, "*cells.parquet*", "*cells.csv*")
     if matrix is None or source is None:
         raise InputError(
             f"{folder.name} needs cell_feature_matrix.h5, and cells.parquet or cells.csv.gz. Copy them there."

@@ -1,11 +1,12 @@
 """A table of cells from a mask and its images."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import ArrayLike
 
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.axes import swap_axes
@@ -23,15 +24,46 @@ from napari_tissuestats.graph.masks import (
 )
 
 
-def measure(mask: Any, channels: Mapping[str, Any] | None = None, pixel_size: Any = 1.0) -> AnnData:
-    """Each label's mean in every channel, its area (volume in 3D), eccentricity and elongation.
+def measure(
+    mask: ArrayLike,
+    channels: Mapping[str, ArrayLike] | None = None,
+    pixel_size: float | Sequence[float] | Floats = 1.0,
+) -> AnnData:
+    """Measure each cell of a mask: its mean in every channel, its size and its shape.
 
-    Cells are in ascending order of label, as in `contiguity_graph(mask)`. `channels` maps names to images of
-    the mask's shape. Lazy arrays are read in tiles. The values are not counts, so use `model="normal"`.
+    The values are not counts, so analyse them with ``model="normal"``.
+
+    Parameters
+    ----------
+    mask
+        A label image in two or three dimensions, where 0 is the background. Lazy arrays are read in tiles.
+    channels
+        Images of the mask's shape, by name.
+    pixel_size
+        The size of a pixel: one number, or one for each axis of the mask.
+
+    Returns
+    -------
+    AnnData
+        A cell per label in ascending order, as in ``contiguity_graph(mask)``. The features are the channels,
+        ``area`` (``volume`` in 3D), ``eccentricity`` and ``elongation``. ``obs["label"]`` holds the labels, and
+        ``obsm["spatial"]`` the centres as x, y and perhaps z.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tissuestats as ts
+    >>> mask = np.array([[1, 1, 0, 2], [1, 1, 0, 2]])
+    >>> cells = ts.measure(mask, {"CD3": 10.0 * mask})
+    >>> cells.to_df()[["CD3", "area"]]
+        CD3  area
+    1  10.0   4.0
+    2  20.0   2.0
     """
-    mask = checked_mask(mask)
-    regions, sizes = find_regions(mask), checked_pixel_size(pixel_size, len(mask.shape))
-    table = measurements(mask, regions, channels or {}, sizes)
+    labels = checked_mask(mask)
+    regions = find_regions(labels)
+    sizes = checked_pixel_size(pixel_size, len(labels.shape))
+    table = measurements(labels, regions, channels or {}, sizes)
     obs = pd.DataFrame({"label": regions.ids}, index=regions.ids.astype(str))
     cells = AnnData(table.to_numpy(), obs, pd.DataFrame(index=table.columns))
     cells.obsm["spatial"] = swap_axes(regions.centres * sizes)

@@ -21,6 +21,7 @@ from napari_tissuestats.base.files.atomic_write import replacing
 from napari_tissuestats.base.genes import unique_names
 from napari_tissuestats.base.progress import report
 from napari_tissuestats.graph.graph import Graph
+from napari_tissuestats.io.recognition import lookup
 from napari_tissuestats.io.stores.large_arrays import (
     COMPRESSION,
     goes_by_rows,
@@ -30,7 +31,7 @@ from napari_tissuestats.io.stores.large_arrays import (
 
 FORMAT_VERSION = 3
 KEY = "tissuestats"
-RESULTS_FILE = "results.h5ad"
+RESULTS_FILE = lookup.RESULTS_FILE
 
 
 def write_results(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from napari_tissuestats.base.advice import by_place, named, set_to
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.base.files.tables import heading
 
@@ -65,10 +66,26 @@ def choose_positions(
             found = preferred
             break
     if len(found) > 1:
+        remedy = by_place(
+            python=f"Set {set_to('position_columns', found[0][:2])}.",
+            command=f"Choose one with {named('position_columns')}.",
+            window="Keep only one of them in the file.",
+        )
         raise AmbiguousTable(
-            f"{source} has several sets of positions ({listed(' and '.join(axes[:2]) for axes in found)}). "
-            f"Set position_columns={found[0][:2]!r}, or --position-columns in the command.",
+            f"{source} has several sets of positions ({listed(' and '.join(axes[:2]) for axes in found)}). {remedy}",
             {f"Positions in {', '.join(axes)}": {"position_columns": axes} for axes in found},
             preview,
         )
     return found[0] if found else ()
+
+
+def how_to_give_positions() -> str:
+    """The end of a sentence of advice."""
+    option = f"give a table of positions as {named('coordinates')}"
+    return by_place(python=option, command=option, window="use “Open counts with a table of positions”")
+
+
+def how_to_name_positions() -> str:
+    """The start of a sentence of advice. The window has no control for the columns."""
+    option = f"Name the columns of x and y with {named('position_columns')}"
+    return by_place(python=option, command=option, window="Head the columns of the positions x and y")

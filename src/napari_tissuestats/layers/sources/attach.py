@@ -7,8 +7,9 @@ from anndata import AnnData
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.io.annotations import annotate
-from napari_tissuestats.io.formats.h5ad import is_h5ad, read_h5ad
+from napari_tissuestats.io.formats.h5ad import read_h5ad
 from napari_tissuestats.io.formats.plain_table import read_cell_table
+from napari_tissuestats.io.recognition.known_formats import is_h5ad
 from napari_tissuestats.layers.sources.section_layers import ORIGIN
 from napari_tissuestats.layers.sources.source import Source
 

@@ -1,0 +1,61 @@
+"""Finding the files of an export by their names."""
+
+import re
+from pathlib import Path
+
+from napari_tissuestats.base.errors import InputError
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".parquet")
+_POSITIONS_NAME = re.compile(r"coord|position|selection|location|centroid", re.IGNORECASE)
+_NOT_COUNTS_NAME = re.compile(r"meta|annot|label|readme", re.IGNORECASE)
+
+
+def find_file(folder: Path, *patterns: str) -> Path | None:
+    """The match for the first pattern that has one. Archives often put a sample's name before each file's."""
+    for pattern in patterns:
+        found = sorted(path for path in folder.glob(pattern) if not path.name.startswith("."))
+        # A file and its unpacked copy are one.
+        if len({path.name.removesuffix(".gz") for path in found}) > 1:
+            raise InputError(
+                f"{folder.name} has both {found[0].name} and {found[-1].name}. Put each sample in its own folder."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def has_file(folder: Path, *patterns: str) -> bool:
+    return folder.is_dir() and any(any(folder.glob(pattern)) for pattern in patterns)
+
+
+def is_table(path: Path) -> bool:
+    return path.name.lower().removesuffix(".gz").endswith(TABLE_SUFFIXES) and not path.is_dir()
+
+
+def holds_positions(path: Path) -> bool:
+    return is_table(path) and bool(_POSITIONS_NAME.search(path.name))
+
+
+def tables_in(folder: Path) -> list[Path]:
+    """Those that may hold counts."""
+    if not folder.is_dir():
+        return []
+    tables = sorted(path for path in folder.iterdir() if is_table(path) and not path.name.startswith("."))
+    return [path for path in tables if not holds_positions(path) and not _NOT_COUNTS_NAME.search(path.name)]
+
+
+def positions_beside(path: Path) -> Path | None:
+    """The one table of positions in the same folder, if its name starts as this one's does or says nothing more."""
+    beside = [other for other in path.parent.iterdir() if other != path and holds_positions(other)]
+    found = [
+        other
+        for other in beside
+        if _first_word(other) == _first_word(path) or _POSITIONS_NAME.match(other.name)
+    ]
+    if len(found) == 1:
+        return found[0]
+    return None
+
+
+def _first_word(path: Path) -> str:
+    return re.split(r"[\W_]", path.name)[0].lower()
