@@ -14,6 +14,26 @@ theme:
 
 extra_css: [manual.css]
 
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            extensions: [scripts/reference_values.py]
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            members_order: source
+            merge_init_into_class: true
+            filters: ["!^_", "!^(match|measured_genes)$"]  # those two take the package's own types
+
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences

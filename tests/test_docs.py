@@ -1,6 +1,5 @@
 """The manual against the product. Its build checks the links between its own pages."""
 
-import inspect
 import re
 import shutil
 from dataclasses import fields, is_dataclass
@@ -48,14 +47,9 @@ def test_the_readme_leads_to_every_page_and_to_nothing_missing():
     assert not set(ROOT.glob("docs/*.md")) - targets
 
 
-def test_every_public_name_and_argument_is_in_the_reference():
-    page = PAGES["python"]
-    assert not set(ts.__all__) - words_in_code(page)
-    signatures = dict(re.findall(r"^\| `(\w+)\((.*?)\)`", page, re.MULTILINE))
-    assert not {name for name in ts.__all__ if inspect.isfunction(getattr(ts, name))} - set(signatures)
-    for name, listed in signatures.items():
-        arguments = set(inspect.signature(getattr(ts, name)).parameters)
-        assert set(listed.split(", ")) <= arguments <= words_in_code(page), name
+def test_every_public_name_is_in_the_reference_once():
+    listed = re.findall(r"^::: napari_tissuestats\.(\S+)$", PAGES["python"], re.MULTILINE)
+    assert sorted(listed) == sorted(ts.__all__)
 
 
 def test_the_reference_has_just_the_commands_and_options_that_there_are():
