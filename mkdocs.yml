@@ -63,6 +63,7 @@ nav:
   - Reference:
       - python.md
       - command.md
+      - options.md
       - formats.md
       - methods.md
       - speed.md

@@ -15,7 +15,7 @@ contributions:
       python_name: napari_tissuestats.widgets.dock:TissueStats
   readers:
     - command: napari-tissuestats.read
-      # Written by scripts/update_formats.py from the declarations of the formats.
+      # Written by scripts/update_manual.py from the declarations of the formats.
       filename_patterns: ["*.csv", "*.gz", "*.h5", "*.h5ad", "*.jpeg", "*.jpg", "*.parquet", "*.tab", "*.tsv", "*.txt", "*.xenium", "*.xlsx", "*.zarr"]
       accepts_directories: true
   sample_data:

@@ -19,8 +19,11 @@ import psutil
 from harness import in_process, main
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.pipeline import run_analysis, write_folder
-from napari_tissuestats.analysis.study.settings import GeneSettings, MetaboliteSettings, StudySettings
+from napari_tissuestats.analysis.genes.declaration import GeneSettings
+from napari_tissuestats.analysis.metabolites.declaration import MetaboliteSettings
+from napari_tissuestats.analysis.runs import run_analysis
+from napari_tissuestats.analysis.stored.saving import write_folder
+from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import prepare
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.stats.kernels.edge_sums import edges_of

@@ -2,14 +2,13 @@
 
 import re
 import shutil
-from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import pytest
 import typer.main
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.stored.settings_file import SECTIONS
+from napari_tissuestats.analysis.registry import sections
 from napari_tissuestats.cli import app
 
 ROOT = Path(__file__).parents[1]
@@ -53,27 +52,17 @@ def test_every_public_name_is_in_the_reference_once():
 
 
 def test_the_reference_has_just_the_commands_and_options_that_there_are():
-    page, commands = PAGES["command"], typer.main.get_command(app).commands
+    page, commands = PAGES["command"] + PAGES["options"], typer.main.get_command(app).commands
     assert set(re.findall(r"`tissuestats (\w+)", page)) == set(commands)
     names = {
         name for one in commands.values() for own in one.params for name in own.opts + own.secondary_opts
     }
     documented, options = ({w for w in words if w.startswith("-")} for words in (words_in_code(page), names))
-    assert documented - {"-results"} == options
-
-
-def test_every_setting_is_in_the_formats():
-    def keys(settings):
-        for field in fields(settings):
-            yield field.name
-            yield from keys(field.default) if is_dataclass(field.default) else ()
-
-    wanted = {*SECTIONS, *(key for settings in SECTIONS.values() for key in keys(settings))}
-    assert not wanted - words_in_code(section("formats", "Settings"))
+    assert documented - {"-results", "--help"} == options
 
 
 def test_every_table_and_column_is_in_the_formats():
-    settings = {name: {} for name in SECTIONS} | {"hot_spots": {"local_tables": 1}}
+    settings = {name: {} for name in sections()} | {"hot_spots": {"local_tables": 1}}
     tables = ts.analyse(ts.simulate(500, 80), settings)
     wanted = {*tables, *(column for table in tables.values() for column in table)}
     assert not wanted - words_in_code(section("formats", "Results"))

@@ -84,3 +84,8 @@ def test_an_install_where_nothing_can_be_written_still_works(tmp_path):
 def test_the_bar_in_a_terminal_says_compiling(tmp_path):
     done = python(FIRST_CALL, NUMBA_CACHE_DIR=tmp_path, FORCE_COLOR=1, TERM="xterm", PYTHONUTF8=1)
     assert "Compiling, first time only" in done.stderr
+
+
+def test_no_folder_of_the_package_is_crowded():
+    folders = [path.parent for path in Path(ts.__file__).parent.rglob("__init__.py")]
+    assert max(sum(path.is_file() for path in folder.iterdir()) for folder in folders) <= 16

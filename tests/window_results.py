@@ -49,8 +49,14 @@ def assert_same_tables(found, expected, **options):
 
 
 def forbid_computing(monkeypatch):
-    """Every test of significance ends in `Null.finish`."""
-    monkeypatch.setattr(Null, "finish", None)
+    """Every test of significance ends in `Null.finish`. Only a map's own may run, which has a row per cell."""
+    finish = Null.finish
+
+    def only_for_maps(null, table, *arguments):
+        assert table.index.name not in ("gene", "feature", "metabolite") and not {"a", "sender"} & set(table)
+        return finish(null, table, *arguments)
+
+    monkeypatch.setattr(Null, "finish", only_for_maps)
     monkeypatch.setattr(study, "prepare", None)
     for name in ("gene_modules", "module_scores", "zone_activity"):
         monkeypatch.setattr(zones, name, None)

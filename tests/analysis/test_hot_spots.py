@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse, stats
 
 import napari_tissuestats as ts
+from napari_tissuestats.analysis.hot_spots.declaration import HotSpotSettings
 from napari_tissuestats.analysis.runs import run_analysis
-from napari_tissuestats.analysis.study.settings import HotSpotSettings, StudySettings
+from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import prepare
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.stats.lattice.local_residuals import geary_p, lag_p, losh_p, quantile_residuals

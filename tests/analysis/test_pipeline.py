@@ -9,20 +9,17 @@ from formulas import tissue
 from scipy.spatial.distance import pdist, squareform
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.pipeline import run_analysis, write_folder
+from napari_tissuestats.analysis.cell_types.declaration import CellTypeSettings
+from napari_tissuestats.analysis.genes.declaration import GeneSettings
+from napari_tissuestats.analysis.hot_spots.declaration import HotSpotSettings
+from napari_tissuestats.analysis.metabolites.declaration import MetaboliteSettings
 from napari_tissuestats.analysis.results.columns import COLUMNS
-from napari_tissuestats.analysis.study.settings import (
-    CellTypeSettings,
-    DatabaseSettings,
-    GeneSettings,
-    GraphSettings,
-    HotSpotSettings,
-    MetaboliteSettings,
-    StudySettings,
-    ZoneSettings,
-)
+from napari_tissuestats.analysis.runs import run_analysis
+from napari_tissuestats.analysis.stored.saving import write_folder
+from napari_tissuestats.analysis.study.settings import DatabaseSettings, GraphSettings, StudySettings
 from napari_tissuestats.analysis.study.study import prepare
 from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.analysis.zones.declaration import ZoneSettings
 from napari_tissuestats.io.image_metadata import state_scale
 
 
@@ -51,7 +48,7 @@ def test_ids_are_shown_with_their_symbols():
     cells = tissue(genes=[f"ENSG{number:011d}" for number in range(6)])
     cells.var["gene_symbols"] = ["SLC2A1", *"BCDEF"]
     table = run_analysis(
-        study_of(cells), GeneSettings("transporters", database=DatabaseSettings("core"))
+        study_of(cells), GeneSettings(genes="transporters", database=DatabaseSettings(source="core"))
     ).result["genes"]
     assert table.frame[["gene", "symbol"]].to_numpy().tolist() == [["ENSG00000000000", "SLC2A1"]]
     assert table.views[0].draw(table.frame.iloc[0], 0).map.title == "SLC2A1"
@@ -81,7 +78,7 @@ def test_odd_names_survive_both_kinds_of_file(tmp_path):
     cells.obs["mixed/column"] = [1, "two", None, 4.0] * 50
     (tmp_path / "db.csv").write_text("metabolite,transporter\nNa/K,a/b\n@cmd,NA\n-x,D\n")
     study = study_of(cells)
-    settings = MetaboliteSettings(DatabaseSettings(str(tmp_path / "db.csv")), top=3)
+    settings = MetaboliteSettings(database=DatabaseSettings(source=str(tmp_path / "db.csv")), top=3)
     runs = [run_analysis(study, one) for one in (GeneSettings(), settings)]
     write_folder(tmp_path / "out", runs)
     assert "'=1+1" in pd.read_csv(tmp_path / "out" / "genes.csv")["gene"].tolist()
@@ -119,7 +116,7 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
 
 def test_no_module_and_no_types_say_what_to_try():
     study = study_of(tissue(200))
-    result = run_analysis(study, ZoneSettings(database=DatabaseSettings("core"))).result
+    result = run_analysis(study, ZoneSettings(database=DatabaseSettings(source="core"))).result
     assert result["modules"].frame.empty and "Try a smaller module size" in result["modules"].summary
     with pytest.raises(ts.InputError, match="No column looks like cell types"):
         run_analysis(study, CellTypeSettings())
@@ -131,7 +128,7 @@ def test_an_edited_database_file_is_read_again(tmp_path):
         path.write_text(f"metabolite,transporter\n{name},A\n")
         os.utime(path, (number, number))
         assert (
-            run_analysis(study, MetaboliteSettings(DatabaseSettings(str(path))))
+            run_analysis(study, MetaboliteSettings(database=DatabaseSettings(source=str(path))))
             .result["metabolites"]
             .frame["metabolite"][0]
             == name

@@ -5,8 +5,10 @@ import pytest
 from scipy import sparse
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.pipeline import run_analysis, write_folder
-from napari_tissuestats.analysis.study.settings import MetaboliteSettings, StudySettings
+from napari_tissuestats.analysis.metabolites.declaration import MetaboliteSettings
+from napari_tissuestats.analysis.runs import run_analysis
+from napari_tissuestats.analysis.stored.saving import write_folder
+from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import prepare
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.io.stores import large_arrays

@@ -19,7 +19,7 @@ from napari_tissuestats.io.recognition.known_formats import FORMATS
 from napari_tissuestats.io.recognition.lookup import input_help, section_name
 from napari_tissuestats.layers.first_look import filename_patterns, get_reader
 
-GENERATOR = Path(__file__).parents[2] / "scripts" / "update_formats.py"
+GENERATOR = Path(__file__).parents[2] / "scripts" / "update_manual.py"
 TOY_READER = """
 import anndata, numpy, pandas
 
@@ -79,9 +79,9 @@ def test_a_new_format_is_listed(toys):
     with pytest.raises(ts.InputError, match=r"not in a known format.*Toyscope"):
         ts.read(toys[0].with_suffix(".places"))
     assert "Toyscope" in input_help()
-    manual, manifest = runpy.run_path(GENERATOR)["current_texts"]().values()
-    assert "| Toyscope | the file | counts and places | µm | `bin_size` | no |" in manual
-    assert '"*.toy"' in manifest
+    texts = {path.name: text for path, text in runpy.run_path(GENERATOR)["current_texts"]().items()}
+    assert "| Toyscope | the file | counts and places | µm | `bin_size` | no |" in texts["formats.md"]
+    assert '"*.toy"' in texts["napari.yaml"]
 
 
 def test_a_cohort_notices_a_change_to_a_new_formats_other_file(toys, tmp_path):
@@ -106,7 +106,7 @@ def test_each_reader_takes_the_options_that_are_declared(declared):
 
 def test_the_manual_and_the_manifest_are_current():
     for path, text in runpy.run_path(GENERATOR)["current_texts"]().items():
-        assert path.read_text("utf-8") == text, "Run scripts/update_formats.py."
+        assert path.read_text("utf-8") == text, "Run scripts/update_manual.py."
 
 
 @pytest.mark.parametrize(

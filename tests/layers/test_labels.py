@@ -31,7 +31,7 @@ def drawn(viewer, source, values=None):
 
 
 def contiguity(source, snap=0):
-    return prepare(source.tissue(), StudySettings(graph=GraphSettings("contiguity", snap=snap))).graph
+    return prepare(source.tissue(), StudySettings(graph=GraphSettings(kind="contiguity", snap=snap))).graph
 
 
 @pytest.mark.parametrize("form", ["features", "obs column", "obs names", "huge ids", "lazy pyramid"])

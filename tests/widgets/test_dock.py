@@ -83,7 +83,7 @@ def test_breast_from_file_to_maps(window, data, save_as):
     row = window.click_row(1)
     assert layer.features["value"].sum() == pytest.approx(row["h"])
     assert window.results.plot.shown.matrix.shape == (50, 50)
-    assert window.headings[:6] == ["First", "Second", "Effect c", "q, shuffled", "q, patchy", "More than"]
+    assert window.headings == ["First", "Second", "Effect c", "q (FDR)", "Verdict"]
     assert_both_answers(window.results.table.frame)
 
     window.run(dock.metabolites)
@@ -105,7 +105,7 @@ def test_breast_from_file_to_maps(window, data, save_as):
 
     window.show_table("Metabolite pairs")
     assert "pair the top metabolites" in window.results.summary.text()
-    dock.metabolites.paired.value = True
+    dock.metabolites.top.value = 20
     window.run(dock.metabolites)
     top = window.results.result["metabolites"].frame["metabolite"][:20]
     indicators = ts.binarize(scores, 2)[top]
@@ -298,11 +298,11 @@ def test_bad_options_get_one_sentence(sample):
     sample.settle()
     assert "no neighbours" in cells.about_graph.text() and "µm" in cells.about_graph.text()
     cells.radius.value = 0
-    genes.genes.genes.value, genes.genes.names.value = "typed", "aqp44"
+    genes.genes.value, genes.names.value = "typed", "aqp44"
     sample.click(sample.dock.run_button)
     sample.settle()
     assert "Did you mean AQP4?" in sample.dock.message.text()
-    genes.genes.names.value = "aqp4, SLC2A1 nope"
+    genes.names.value = "aqp4, SLC2A1 nope"
     sample.run(genes)
     assert (
         sorted(sample.results.table.frame["gene"]) == ["AQP4", "SLC2A1"]

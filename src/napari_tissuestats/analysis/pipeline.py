@@ -1,7 +1,6 @@
 """The whole pipeline from Python: the tables that the dock and the command give."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,34 +10,18 @@ import pandas as pd
 import shapely
 
 from napari_tissuestats.analysis.region.comparison import compare, metabolite_means
-from napari_tissuestats.analysis.runs import Run, Settings, run_analysis, run_in_region, with_samples_apart
+from napari_tissuestats.analysis.region.declaration import RegionSettings
+from napari_tissuestats.analysis.registry import analyses
+from napari_tissuestats.analysis.runs import run_analysis, run_in_region, with_samples_apart
 from napari_tissuestats.analysis.stored.reopening import EARLIER_DEFAULTS, SavedAnalysis
-from napari_tissuestats.analysis.stored.saving import require_no_input_replaced, write_folder
-from napari_tissuestats.analysis.stored.settings_file import from_sections, read_settings
+from napari_tissuestats.analysis.stored.settings_file import SettingsSource, from_sections, read_settings
 from napari_tissuestats.analysis.study.regions import Region
-from napari_tissuestats.analysis.study.settings import RegionSettings, StudySettings
+from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study, prepare
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.io.read import read
-from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 from napari_tissuestats.stats.regions import chosen_cells
-
-# With names of other modules, since programs import them from here.
-__all__ = [
-    "RESULTS_FILE",
-    "Run",
-    "Settings",
-    "analyse",
-    "describe_region",
-    "open_analysis",
-    "require_no_input_replaced",
-    "run_analysis",
-    "with_samples_apart",
-    "write_folder",
-]
-
-SettingsSource = Mapping[str, Any] | str | os.PathLike[str] | None
 
 
 def analyse(
@@ -55,7 +38,7 @@ def analyse(
     sections.pop("region", None)
     tables: dict[str, pd.DataFrame] = {}
     region = None if inside is None else _region(study, inside, "inside", None)
-    for one in (sections or from_sections({"metabolites": {}, "genes": {}})).values():
+    for one in sections.values() or [each.settings() for each in analyses() if each.always]:
         run = run_analysis(study, one) if region is None else run_in_region(study, one, region)
         run = with_samples_apart(run) if by_sample else run
         for notice in run.notices:

@@ -1,43 +1,23 @@
 """Run any analysis by the type of its settings, on the whole tissue or on a region of it."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from napari_tissuestats.analysis.cell_types.tables import analyse_cell_types
-from napari_tissuestats.analysis.genes.tables import analyse_genes
-from napari_tissuestats.analysis.hot_spots.tables import analyse_hot_spots
-from napari_tissuestats.analysis.metabolites.tables import analyse_metabolites
+from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.results.by_sample import split_by_sample
 from napari_tissuestats.analysis.results.pictures import Picture
 from napari_tissuestats.analysis.results.tables import Result, View
 from napari_tissuestats.analysis.study.regions import Region
-from napari_tissuestats.analysis.study.settings import (
-    CellTypeSettings,
-    GeneSettings,
-    HotSpotSettings,
-    MetaboliteSettings,
-    ZoneSettings,
-)
 from napari_tissuestats.analysis.study.study import Study
-from napari_tissuestats.analysis.zones.tables import analyse_zones
 from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import collect_notices, notify
+from napari_tissuestats.base.validation import Settings
 
-Settings = GeneSettings | MetaboliteSettings | HotSpotSettings | ZoneSettings | CellTypeSettings
 BY_SAMPLE = "_by_sample"
-_ANALYSES: dict[type, Callable[[Study, Any], Result]] = {
-    GeneSettings: analyse_genes,
-    MetaboliteSettings: analyse_metabolites,
-    HotSpotSettings: analyse_hot_spots,
-    ZoneSettings: analyse_zones,
-    CellTypeSettings: analyse_cell_types,
-}
 _FEWEST_CELLS, _FEW_CELLS = 4, 50
 
 
@@ -63,12 +43,9 @@ class Run:
         return {table.key: table.frame for table in self.result.tables} | split | dict(self.result.exports)
 
 
-def run_analysis(study: Study, settings: Settings, gene_blocks: Sequence[pd.DataFrame] = ()) -> Run:
+def run_analysis(study: Study, settings: Settings) -> Run:
     with collect_notices() as notices:
-        if gene_blocks and isinstance(settings, GeneSettings):
-            result = analyse_genes(study, settings, gene_blocks)
-        else:
-            result = _ANALYSES[type(settings)](study, settings)
+        result = analysis_of(settings).function(study, settings)
     return Run(study, settings, result, tuple(notices))
 
 
@@ -85,7 +62,8 @@ def run_in_region(study: Study, settings: Settings, region: Region) -> Run:
         if len(rows) < _FEW_CELLS:
             notify(f"With {len(rows)} cells, only a very strong pattern can be significant.")
         notify(
-            f"These p-values take {region.name} as given. If a gene's map led you to it, that gene's p flatters."
+            f"These p-values take {region.name} as given. If a gene's map led you to it, "
+            "the p-value is too small for that gene."
         )
     run = run_analysis(part, settings)
     return of_region(replace(run, notices=(*notices, *run.notices)), region)

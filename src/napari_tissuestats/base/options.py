@@ -34,10 +34,14 @@ class Option:
     """Its name in the single functions, if not the field's."""
     labels: Mapping[Any, str] = field(default_factory=dict)
     """The window's words for its choices."""
-    takes: Literal["file", "names", "column", "matrix", "layers"] | None = None
+    meanings: Mapping[Any, str] = field(default_factory=dict)
+    """A sentence for each choice, which the window shows under the options."""
+    takes: Literal["file", "names", "column", "groups", "matrix", "layers"] | None = None
     """What its text names. The window offers these from the data."""
     unset: str = "automatic"
     """What None means."""
+    automatic: Callable[[Any], object] | None = None
+    """What None comes to for a study, which the window shows."""
     unset_flag: str = ""
     zero_is_unset: bool = False
     least: float | None = None
@@ -52,6 +56,7 @@ class Option:
     live: Literal["map", "run"] | None = None
     """A slider that redraws the map as it moves, or a change that repeats the run at once."""
     when: Condition | None = None
+    needs_counts: bool = False
     starts: bool = False
     """Whether its flag alone makes the command run its analysis."""
 

@@ -30,6 +30,10 @@ def checked(setting: Setting, given: Any, name: str) -> Any:
     if setting.option.zero_is_unset and value == 0:
         value = None
     value = _converted(setting, value)
+    if value is _INVALID and setting.choices and not (setting.accepts(str) or setting.accepts(tuple)):
+        raise InputError(
+            f"{name} cannot be {_shown(given)}; choose from {listed(map(repr, setting.choices), 20)}."
+        )
     if value is _INVALID:
         raise InputError(f"{name} cannot be {_shown(given)}. Give {_wanted(setting)}.")
     return value

@@ -3,20 +3,13 @@
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from napari_tissuestats.analysis.registry import reader_in
+from napari_tissuestats.base.advice import advising
 from napari_tissuestats.base.console import reporting, say
 from napari_tissuestats.base.errors import InputError
-from napari_tissuestats.cli.options import (
-    Annotations,
-    BinSize,
-    Coordinates,
-    OptionalInput,
-    Orientation,
-    PositionColumns,
-    TableName,
-    origin_of,
-)
+from napari_tissuestats.cli.reading_flags import OptionalInput, origin_of
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -24,19 +17,10 @@ if TYPE_CHECKING:
     from napari_tissuestats.io.origin import Origin
 
 
-def view(
-    path: OptionalInput = None,
-    coordinates: Coordinates = None,
-    position_columns: PositionColumns = None,
-    orientation: Orientation = None,
-    bin_size: BinSize = None,
-    table: TableName = None,
-    annotations: Annotations = None,
-) -> None:
+def view(path: OptionalInput = None, **given: Any) -> None:
     """Open napari with the TissueStats dock. A saved analysis, or what `run` wrote, opens with its results."""
-    with reporting():
-        options = coordinates, position_columns, orientation, bin_size, table, annotations
-        origin = origin_of([path], *options) if path else None
+    with reporting(), advising(reader_in("command")):
+        origin = origin_of([path], given) if path else None
         cells = origin.read() if origin else None
     _show(cells, origin, run_at_once=False)
 
@@ -44,15 +28,13 @@ def view(
 def demo(path: OptionalInput = None) -> None:
     """Show results for a synthetic tissue, or for INPUT. With no display, write them to a folder."""
     from napari_tissuestats.analysis.cohort.section import Job
-    from napari_tissuestats.analysis.study.settings import GeneSettings, MetaboliteSettings, StudySettings
     from napari_tissuestats.cli.section import analyse_section, folder_beside
 
-    with reporting():
-        origin = origin_of([path] if path else [])
+    with reporting(), advising(reader_in("command")):
+        origin = origin_of([path] if path else [], {})
         if not _has_display():
             say("There is no display, so the results go to files.")
-            job = Job(StudySettings(), (MetaboliteSettings(), GeneSettings()))
-            analyse_section(origin, job, folder_beside(path or Path("synthetic")))
+            analyse_section(origin, Job.of({}), folder_beside(path or Path("synthetic")))
             return
         cells = origin.read()
     _show(cells, origin, run_at_once=True)

@@ -15,12 +15,13 @@ import jinja2
 from matplotlib.figure import Figure
 
 from napari_tissuestats.analysis.region.comparison import Comparison
+from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.results.columns import formatted, heading_of
 from napari_tissuestats.analysis.results.listing import Listing
 from napari_tissuestats.analysis.results.pictures import Picture
 from napari_tissuestats.analysis.results.tables import Result, ResultTable
 from napari_tissuestats.analysis.runs import Run
-from napari_tissuestats.analysis.stored.settings_file import as_sections, section_of, title_of
+from napari_tissuestats.analysis.stored.settings_file import as_sections
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.files.atomic_write import replacing
 from napari_tissuestats.base.progress import as_one_step, report_again
@@ -30,17 +31,6 @@ from napari_tissuestats.export.plot_figures import plot_figure
 REPORT_FILE = "report.html"
 _ROWS, _MAPS = 15, 3
 _GROUNDS = ("detected", "driven_by", "evidence")
-_CITATIONS = {
-    "DeTomaso and Yosef (2021). Hotspot. Cell Systems.": ("genes", "zones"),
-    "Yosef lab (2025). Metabolic zonation and characterization of tissue slices with spatial transcriptomics "
-    "(Harreman). bioRxiv. doi:10.1101/2025.11.11.687271": ("metabolites", "zones", "cell_types", "region"),
-    "Clifford, Richardson and Hémon (1989). Biometrics.": ("genes", "metabolites", "zones"),
-    "Cliff and Ord (1981). Spatial Processes.": ("hot_spots",),
-    "Getis and Ord (1992). Geographical Analysis.": ("hot_spots",),
-    "Benjamini and Hochberg (1995). Journal of the Royal Statistical Society B.": (
-        "genes", "metabolites", "zones", "cell_types", "hot_spots",
-    ),
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -62,11 +52,11 @@ def write_report(
 ) -> None:
     parts = [
         _Part(
-            title_of(run.settings) + (f" in {run.region.name}" if run.region else ""),
+            analysis_of(run.settings).title + (f" in {run.region.name}" if run.region else ""),
             run.result,
             (run.study.settings, run.settings),
             (*([run.study.describe_cells()] if run.region else []), *run.notices),
-            getattr(run.settings, "sd", run.settings.testing.fdr),
+            analysis_of(run.settings).level(run.settings),
         )
         for run in runs
     ]
@@ -75,7 +65,7 @@ def write_report(
         parts.append(
             _Part(comparison.region.name, comparison.result, (study.settings, comparison.settings), lines)
         )
-    used = {section_of(part.settings[1]) for part in parts}
+    papers = [paper for part in parts for paper in analysis_of(part.settings[1]).papers]
     described = []
     for done, part in enumerate(parts):
         with as_one_step("Writing the report", done / len(parts)):
@@ -89,7 +79,7 @@ def write_report(
             version=version("napari-tissuestats"),
             about=[study.describe_cells(), f"{study.describe_graph()}.", *study.notices],
             parts=described,
-            citations=[text for text, sections in _CITATIONS.items() if used.intersection(sections)],
+            citations=list(dict.fromkeys(papers)),
         )
     )
     with replacing(path) as temporary:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from napari import Viewer
 from napari.layers import Layer
@@ -23,28 +23,25 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_tissuestats.analysis.cell_types.tables import likely_type_column
+from napari_tissuestats.analysis.cell_types.declaration import CELL_TYPES
+from napari_tissuestats.analysis.metabolites.declaration import METABOLITES, MetaboliteSettings
 from napari_tissuestats.analysis.region.comparison import PROFILE
-from napari_tissuestats.analysis.study.settings import RegionSettings
+from napari_tissuestats.analysis.region.declaration import RegionSettings
+from napari_tissuestats.analysis.registry import analyses
 from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.widgets.common.controls import SnugTabs, Text, add_action
-from napari_tissuestats.widgets.forms.cell_types_tab import CellTypesTab
 from napari_tissuestats.widgets.forms.cells_panel import CellsPanel
-from napari_tissuestats.widgets.forms.genes_tab import GenesTab
-from napari_tissuestats.widgets.forms.hot_spots_tab import HotSpotsTab
-from napari_tissuestats.widgets.forms.metabolites_tab import MetabolitesTab
 from napari_tissuestats.widgets.forms.region_tab import RegionTab
 from napari_tissuestats.widgets.forms.tab import Tab
-from napari_tissuestats.widgets.forms.zones_tab import ZonesTab
-from napari_tissuestats.widgets.opening import Files
+from napari_tissuestats.widgets.opening import FileOpener
 from napari_tissuestats.widgets.regions.menus import RegionMenus
 from napari_tissuestats.widgets.regions.tracker import RegionTracker
 from napari_tissuestats.widgets.results.presenter import Presenter
-from napari_tissuestats.widgets.runs import WHOLE, RunBook
-from napari_tissuestats.widgets.saving.reopening import Restoring
-from napari_tissuestats.widgets.saving.save_menu import Keeping
-from napari_tissuestats.widgets.study_tracker import Follower
+from napari_tissuestats.widgets.runs import WHOLE, Runs
+from napari_tissuestats.widgets.saving.reopening import Reopening
+from napari_tissuestats.widgets.saving.save_menu import SaveMenu
+from napari_tissuestats.widgets.study_tracker import StudyTracker
 
 
 class TissueStats(QWidget):
@@ -52,32 +49,30 @@ class TissueStats(QWidget):
         super().__init__()
         self.viewer = napari_viewer
         self.cells, self.tabs, self.region = CellsPanel(), SnugTabs(), RegionTab()
-        self.genes, self.metabolites, self.hot_spots = GenesTab(), MetabolitesTab(), HotSpotsTab()
-        self.zones, self.cell_types = ZonesTab(), CellTypesTab()
-        self.analyses: tuple[Tab, ...] = (
-            self.genes,
-            self.metabolites,
-            self.hot_spots,
-            self.zones,
-            self.cell_types,
-        )
+        self.analysis_tabs = {one.key: Tab(one) for one in sorted(analyses(), key=lambda one: one.position)}
+        self.analyses = tuple(self.analysis_tabs.values())
         self.run_button, self.cancel_button, self.save_button = map(QPushButton, ("Run", "Cancel", "Save"))
         self.analyse_menu, self.save_menu, self.progress = QMenu(self), QMenu(self), QProgressBar()
         self.message, self.notes = Text(), Text()
-        self.follower = Follower(napari_viewer, self.cells, self)
+        self.follower = StudyTracker(napari_viewer, self.cells, self)
         self.tracker = RegionTracker(napari_viewer, self.follower, self.region, self._live_region_settings)
-        self.runs = RunBook(self.follower, self.tracker, self)
-        self.presenter = Presenter(napari_viewer, self.follower, self.tracker, self.runs, self.genes, self)
+        self.runs = Runs(self.follower, self.tracker, self)
+        self.presenter = Presenter(
+            napari_viewer, self.follower, self.tracker, self.runs, self.analyses[0], self
+        )
         self.results, self.display = self.presenter.results, self.presenter.display
-        self.files = Files(napari_viewer, self.runs.worker, self)
+        self.files = FileOpener(napari_viewer, self.runs.worker, self)
         self.region_menus = RegionMenus(napari_viewer, self.region, self.tracker, self.display)
-        self.keeping = Keeping(self, self.save_menu)
+        self.keeping = SaveMenu(self, self.save_menu)
         self._queue: list[Tab] = []
         self._likely_types: str | None = None
         self._attached = False
         self._lay_out()
         self._connect()
-        self._restoring = Restoring(self)
+        self._restoring = Reopening(self, self.keeping)
+        for key, tab in self.analysis_tabs.items():  # for scripts, as `dock.genes`
+            if not hasattr(self, key):
+                setattr(self, key, tab)
         self._attach()
         self._on_tab()
         self._on_busy(False)
@@ -118,7 +113,7 @@ class TissueStats(QWidget):
             "against": self.region.against.value,
         }
         options = {"width": self.region.band.value, "profile": self.region.profile.value}
-        return {"tab": self.tab.title, **options, **self.results.state()} | {
+        return {"tab": self.tab.analysis.key, **options, **self.results.state()} | {
             one: names.get(key) for one, key in keys.items()
         }
 
@@ -127,19 +122,22 @@ class TissueStats(QWidget):
         self.tracker.choose(regions.get(state.get("region"), 0))
         self.region.against.value = regions.get(state.get("against"), 0)
         tabs = [tab for tab in self.analyses if self.runs.scopes(tab)] or [self.region]
-        tab = next((tab for tab in (*self.analyses, self.region) if tab.title == state.get("tab")), tabs[0])
+        # Format 2 wrote the key as words, such as "Hot spots".
+        key = state.get("tab", "").lower().replace(" ", "_")
+        tab = next((tab for tab in (*self.analyses, self.region) if tab.analysis.key == key), tabs[0])
         self.tabs.setCurrentWidget(tab)
         self.presenter.show(tab, regions.get(state.get("scope"), WHOLE))
         self.results.show_state(state)
 
     def region_settings(self) -> RegionSettings:
         """The database, the threshold and the cell types are those of their own tabs."""
+        metabolites = cast(MetaboliteSettings, self.analysis_tabs[METABOLITES.key].settings())
         return RegionSettings(
-            self.metabolites.database.settings(),
-            self.metabolites.level,
-            self.cell_types.chosen_column,
-            self.region.profiled or None,
-            self.region.band.value or None,
+            database=metabolites.database,
+            sd=metabolites.sd,
+            types=self._chosen_types(),
+            profile=self.region.profiled or None,
+            width=self.region.band.value or None,
         )
 
     def sizeHint(self) -> QSize:
@@ -279,7 +277,10 @@ class TissueStats(QWidget):
             self.tabs.setCurrentWidget(self.region)
 
     def _type_column(self) -> str | None:
-        return self.cell_types.chosen_column or self._likely_types
+        return self._chosen_types() or self._likely_types
+
+    def _chosen_types(self) -> str | None:
+        return self.analysis_tabs[CELL_TYPES.key].form.controls["column"].value()
 
     def _live_region_settings(self) -> RegionSettings:
         """A profile is made only while its table is open, so that a moving shape is followed quickly."""
@@ -299,7 +300,7 @@ class TissueStats(QWidget):
             if self.follower.inputs is None:
                 self._show_graph()
         else:
-            self._likely_types = likely_type_column(study.tissue)
+            self._likely_types = study.tissue.likely_type_column()
             for tab in (*self.analyses, self.region):
                 tab.show_study(study)
             self._show_graph()

@@ -27,5 +27,5 @@ def open_viewer(
             screen.x(), screen.y() + _TITLE_BAR, max(width, window.width()), max(height, window.height())
         )
     if run_at_once:
-        dock.run(dock.genes, dock.metabolites)
+        dock.run(*(tab for tab in dock.analyses if tab.analysis.always))
     return dock

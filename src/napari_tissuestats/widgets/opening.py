@@ -54,7 +54,7 @@ class QuestionDialog(QDialog):
         self.resize(640, 330)
 
 
-class Files(QObject):
+class FileOpener(QObject):
     attached = Signal()
     told = Signal(str, bool)
 

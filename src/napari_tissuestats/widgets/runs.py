@@ -8,13 +8,14 @@ from typing import Any
 from napari.layers import Layer
 from qtpy.QtCore import QObject, Signal
 
-from napari_tissuestats.analysis.runs import Run, Settings, run_analysis, run_in_region, with_samples_apart
+from napari_tissuestats.analysis.runs import Run, run_analysis, run_in_region, with_samples_apart
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.base.validation import Settings
 from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.forms.tab import Tab
 from napari_tissuestats.widgets.regions.tracker import RegionTracker
-from napari_tissuestats.widgets.study_tracker import Follower, Inputs
+from napari_tissuestats.widgets.study_tracker import Inputs, StudyTracker
 
 WHOLE = 0
 """The scope of a run on every cell. Any other is a region's key."""
@@ -31,12 +32,12 @@ class Finished:
     """Of the region's sketch."""
 
 
-class RunBook(QObject):
+class Runs(QObject):
     done = Signal(object, int)
     """The tab, and the scope."""
     computing_changed = Signal()
 
-    def __init__(self, follower: Follower, tracker: RegionTracker, parent: QObject) -> None:
+    def __init__(self, follower: StudyTracker, tracker: RegionTracker, parent: QObject) -> None:
         super().__init__(parent)
         self._follower, self._tracker = follower, tracker
         self.worker = Worker(self)

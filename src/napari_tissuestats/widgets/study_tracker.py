@@ -36,7 +36,7 @@ def _has_numbers(layer: Layer) -> bool:
     )
 
 
-class Follower(QObject):
+class StudyTracker(QObject):
     changed = Signal()
     """The inputs, or the study made of them."""
     moved = Signal()

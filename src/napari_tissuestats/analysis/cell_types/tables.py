@@ -1,6 +1,5 @@
 """Which cell type sends a metabolite or signal to which."""
 
-import re
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_tissuestats.analysis.cell_types.declaration import CellTypeSettings
 from napari_tissuestats.analysis.metabolites.tables import pairs_by_route, rank_metabolites, wording
 from napari_tissuestats.analysis.results import pictures
 from napari_tissuestats.analysis.results.metabolite_sets import MetaboliteSets
@@ -22,7 +22,7 @@ from napari_tissuestats.analysis.results.tables import (
     summarize,
     verdict_by_q,
 )
-from napari_tissuestats.analysis.study.settings import CellTypeSettings, Testing
+from napari_tissuestats.analysis.study.settings import Testing
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.arrays import Floats, Ints
@@ -41,24 +41,11 @@ from napari_tissuestats.stats.metabolites.cell_types import (
 )
 from napari_tissuestats.stats.metabolites.interactions import Interactions, Route, matched
 
-NULL_MEANINGS = {
-    "expression": "Given where the types sit, are the genes co-expressed across them?",
-    "labels": "Given where the genes are expressed, do these two types explain it?",
-    "receiver": "Do the receivers put their gene next to these fixed senders?",
-}
-_TYPE_COLUMNS = (r"cell.?type", r"annotation|subclass|phenotype|^(class|type)", r"cluster|leiden|louvain")
 _WITH_GENE_PAIRS = 10
 
 
-def likely_type_column(tissue: Tissue) -> str | None:
-    columns = tissue.label_columns()
-    return next(
-        (name for pattern in _TYPE_COLUMNS for name in columns if re.search(pattern, name, re.I)), None
-    )
-
-
 def analyse_cell_types(spots: Study, settings: CellTypeSettings) -> Result:
-    column = "cell_type" if settings.layers else settings.column or likely_type_column(spots.tissue)
+    column = "cell_type" if settings.layers else settings.column or spots.tissue.likely_type_column()
     if column is None:
         columns = listed(spots.tissue.label_columns(), 8) or "none"
         raise InputError(
@@ -80,7 +67,11 @@ def analyse_cell_types(spots: Study, settings: CellTypeSettings) -> Result:
         if cells is not spots and settings.layers:
             cells = study.subset(study.rows_of(cells), rebuild=False)
         cells = study if cells is spots else cells
-        options = {"model": cells.model, **testing.keywords}
+        options: dict[str, Any] = {
+            "model": cells.model,
+            "permutations": testing.plain_shuffles,
+            "seed": testing.seed,
+        }
         found = cell_type_crosstalk(
             cells.values,
             cells.graph,

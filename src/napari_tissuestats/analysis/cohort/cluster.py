@@ -14,7 +14,7 @@ from typing import Any
 
 from napari_tissuestats.analysis.cohort import cluster_tasks as tasks
 from napari_tissuestats.analysis.cohort.section import Job, Outcome, Section, explain, require_folder
-from napari_tissuestats.analysis.study.settings import GeneSettings
+from napari_tissuestats.analysis.genes.declaration import GeneSettings
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.write_probe import probing
 from napari_tissuestats.base.parallel import chosen_threads
@@ -147,8 +147,7 @@ def _block_count(job: Job, sections: int, slots: int) -> int:
     if genes is None:
         return 0
     # Shuffling is long, so two blocks a thread even out slow workers, and halve the loss when one dies.
-    shuffles = genes.testing.test in ("permutation", "sequential")
-    count = -(-2 * slots // sections) if shuffles else slots // sections
+    count = -(-2 * slots // sections) if genes.shuffles else slots // sections
     return min(count, _MOST_BLOCKS) if count > 1 else 0
 
 

@@ -11,9 +11,11 @@ from pathlib import Path
 import pandas as pd
 
 from napari_tissuestats.analysis.cohort.section import Loaded, Outcome, Section, explain
+from napari_tissuestats.analysis.genes.declaration import GeneSettings
 from napari_tissuestats.analysis.genes.distributed_blocks import gene_block
 from napari_tissuestats.analysis.genes.tables import choose_genes
-from napari_tissuestats.analysis.study.settings import GeneSettings
+from napari_tissuestats.analysis.registry import reader_in
+from napari_tissuestats.base.advice import Place, advising, current_reader
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.base.parallel import use_threads
@@ -32,6 +34,8 @@ class Order:
     files: tuple[Path, ...]
     """The inputs that the client can see."""
     most_threads: int | None
+    place: Place = field(default_factory=lambda: current_reader.get().place)
+    """Where its messages will be read."""
 
 
 @dataclass
@@ -103,7 +107,11 @@ def _working(order: Order, at_once: int) -> Iterator[None]:
         if not os.access(path, os.F_OK):
             raise out_of_sight(worker.address, path.parent if path == order.probe else path)
     threads = max(worker.state.nthreads // at_once, 1)
-    with use_threads(min(threads, order.most_threads or threads)), collect_notices():
+    with (
+        use_threads(min(threads, order.most_threads or threads)),
+        collect_notices(),
+        advising(reader_in(order.place)),
+    ):
         yield
 
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +20,12 @@ from napari_tissuestats.analysis.cohort.section import (
     require_folder,
 )
 from napari_tissuestats.analysis.cohort.tables import TABLE_NAMES, compare_sections
-from napari_tissuestats.analysis.pipeline import SettingsSource
 from napari_tissuestats.analysis.stored.saving import require_no_input_replaced
-from napari_tissuestats.analysis.stored.settings_file import from_sections, read_settings, study_and_analyses
+from napari_tissuestats.analysis.stored.settings_file import (
+    SettingsSource,
+    from_sections,
+    read_settings,
+)
 from napari_tissuestats.base.errors import Cancelled, InputError
 from napari_tissuestats.base.files.write_probe import probing
 from napari_tissuestats.base.notices import notify
@@ -95,8 +97,9 @@ def analyse_cohort(
         tell(name, outcome)
     if waiting := [one for one in sections if one.folder.name not in outcomes]:
         # What would fail every section should fail once, and now.
-        for database in {one.database for one in job.analyses if one.database.source}:
-            load_database(str(database.source), database.species or "human")
+        for database in job.databases:
+            if database.source:
+                load_database(database.source, database.species or "human")
         with probing(folder):
             pass
         with closing(_run_here(waiting) if client is None else run_on_cluster(waiting, client)) as ending:
@@ -132,13 +135,9 @@ def _paths_of(given: Any) -> list[PathName]:
 
 
 def _job_of(settings: SettingsSource, by_sample: bool) -> Job:
-    files: tuple[Path, ...] = ()
     if isinstance(settings, str | os.PathLike):
-        chosen, files = read_settings(Path(settings)), (Path(settings), Path(settings) / RESULTS_FILE)
-    else:
-        chosen = from_sections({} if settings is None else settings)
-    job = Job(*study_and_analyses(chosen), by_sample)
-    return replace(job, inputs=(*files, *job.database_files))
+        return Job.of(read_settings(Path(settings)), [Path(settings)], by_sample=by_sample)
+    return Job.of(from_sections({} if settings is None else settings), by_sample=by_sample)
 
 
 def _distinct(origins: Sequence[Origin]) -> list[Origin]:

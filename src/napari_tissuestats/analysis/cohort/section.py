@@ -1,6 +1,6 @@
 """One section, from its files to its folder of results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_tissuestats.analysis.runs import Run, Settings, run_analysis, with_samples_apart
+from napari_tissuestats.analysis.runs import Run, run_analysis, with_samples_apart
 from napari_tissuestats.analysis.stored.saving import require_no_input_replaced, write_folder
-from napari_tissuestats.analysis.study.settings import StudySettings
+from napari_tissuestats.analysis.stored.settings_file import study_and_analyses
+from napari_tissuestats.analysis.study.settings import DatabaseSettings, StudySettings
 from napari_tissuestats.analysis.study.study import Study, prepare
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.notices import collect_notices
+from napari_tissuestats.base.options import with_values
+from napari_tissuestats.base.validation import Settings
 from napari_tissuestats.databases.load import BUILT_IN
 from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.io.read import section_name
@@ -32,6 +35,24 @@ class Job:
     inputs: tuple[Path, ...] = ()
     """Other files that are read, and so must not be written over."""
 
+    @classmethod
+    def of(
+        cls,
+        sections: Mapping[str, Any],
+        files: Iterable[Path] = (),
+        *,
+        by_sample: bool = False,
+        report: bool = False,
+    ) -> "Job":
+        """`files` are those that the settings came from. A folder stands for the saved analysis in it."""
+        job = cls(*study_and_analyses(sections), by_sample, report)
+        inputs = [one for path in files for one in (path, path / RESULTS_FILE)]
+        return replace(job, inputs=(*inputs, *job.database_files))
+
+    @property
+    def databases(self) -> list[DatabaseSettings]:
+        return list(dict.fromkeys(filter(None, map(_database_of, self.analyses))))
+
     @property
     def database_files(self) -> list[Path]:
         return list(dict.fromkeys(filter(None, map(_database_file, self.analyses))))
@@ -39,9 +60,7 @@ class Job:
     def absolute(self) -> "Job":
         """The same from any working folder."""
         analyses = [
-            replace(one, database=replace(one.database, source=str(path)))
-            if (path := _database_file(one))
-            else one
+            with_values(one, {("database", "source"): str(path)}) if (path := _database_file(one)) else one
             for one in self.analyses
         ]
         return replace(self, analyses=tuple(analyses), inputs=tuple(path.absolute() for path in self.inputs))
@@ -93,9 +112,9 @@ class Section:
 
     def run(self, loaded: Loaded | None = None, gene_blocks: Sequence[pd.DataFrame] = ()) -> Outcome:
         loaded = loaded or self.load()
-        study = loaded.study
+        study = replace(loaded.study, gene_blocks=gene_blocks)
         with collect_notices() as notices:
-            runs = [run_analysis(study, analysis, gene_blocks) for analysis in self.job.analyses]
+            runs = [run_analysis(study, analysis) for analysis in self.job.analyses]
             runs = list(map(with_samples_apart, runs)) if self.job.by_sample else runs
             paths = self.write(runs)
         tables = dict.fromkeys(table.summary for done in runs for table in done.result.tables)
@@ -135,6 +154,10 @@ def explain(error: BaseException) -> str:
     )
 
 
-def _database_file(analysis: Any) -> Path | None:
-    source = analysis.database.source
+def _database_of(analysis: Settings) -> DatabaseSettings | None:
+    return getattr(analysis, "database", None)
+
+
+def _database_file(analysis: Settings) -> Path | None:
+    source = (_database_of(analysis) or DatabaseSettings()).source
     return Path(source).expanduser().absolute() if source and source.lower() not in BUILT_IN else None

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata.io import read_elem
 
 from napari_tissuestats.analysis.cohort.section import Job, Outcome, Section
-from napari_tissuestats.analysis.stored.settings_file import section_of
+from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.base.files.text import reading
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.io.stores.results_file import KEY, RESULTS_FILE, plain_table
@@ -31,7 +31,7 @@ def compare_sections(
 ) -> dict[str, pd.DataFrame]:
     done = [section for section, outcome in zip(sections, outcomes, strict=True) if not outcome.error]
     stored = {one.folder.name: _stored(one.folder) for one in track(done, len(done), "Comparing sections")}
-    fdrs = {section_of(one): one.testing.fdr for one in job.analyses}
+    fdrs = {analysis_of(one).key: one.testing.fdr for one in job.analyses if hasattr(one, "testing")}
     overview, tables = _overview(sections, outcomes), {}
     for key, (analysis, keys, effect, tests) in _COMPARED.items():
         parts = {name: own[key] for name, own in stored.items()}

@@ -1,6 +1,6 @@
 """Patterned genes, and which of the best lie together."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_tissuestats.analysis.genes.declaration import GeneSettings
 from napari_tissuestats.analysis.genes.distributed_blocks import joined
 from napari_tissuestats.analysis.results.cautions import under_model
 from napari_tissuestats.analysis.results.pair_answers import LABELS, both_answers, pair_brief, summarize_pairs
@@ -22,9 +23,9 @@ from napari_tissuestats.analysis.results.tables import (
     summarize,
     verdict_by_q,
 )
-from napari_tissuestats.analysis.study.settings import GENE_SETS, DatabaseSettings, GeneSettings, Testing
+from napari_tissuestats.analysis.study.settings import DatabaseSettings, Testing
 from napari_tissuestats.analysis.study.study import Study
-from napari_tissuestats.base.errors import InputError, counted, listed, require_choice
+from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.databases.load import metabolic_genes
 from napari_tissuestats.stats.genes.autocorrelation import autocorrelation, autocorrelation_scores
@@ -32,8 +33,7 @@ from napari_tissuestats.stats.genes.colocalization import colocalization
 from napari_tissuestats.stats.metabolites.scores import pair_scores
 
 
-def analyse_genes(study: Study, settings: GeneSettings, blocks: Sequence[pd.DataFrame] = ()) -> Result:
-    """`blocks` are all the results of `gene_block`, if the genes were tested elsewhere."""
+def analyse_genes(study: Study, settings: GeneSettings) -> Result:
     testing = study.testing(settings.testing)
     chosen = (
         study.saved["genes"]["gene"]
@@ -43,11 +43,11 @@ def analyse_genes(study: Study, settings: GeneSettings, blocks: Sequence[pd.Data
 
     def test_genes(cells: Study, **keywords: Any) -> pd.DataFrame:
         if (
-            any(map(len, blocks))
+            any(map(len, study.gene_blocks))
             and cells is study
             and keywords == {"model": study.model, "within": study.within, **testing.keywords}
         ):
-            return joined(study, blocks, testing)
+            return joined(study, study.gene_blocks, testing)
         return autocorrelation(cells.values, cells.graph, chosen, **keywords)
 
     def compute(cells: Study) -> pd.DataFrame:
@@ -119,7 +119,6 @@ def choose_genes(study: Study, genes: str | tuple[str, ...], database: DatabaseS
     if genes == "all":
         return None
     if isinstance(genes, str):
-        require_choice("The set of genes", genes, GENE_SETS)
         wanted = (
             study.database(database).measured_genes(study.values.genes)
             if genes == "transporters"

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from napari_tissuestats.analysis.hot_spots.declaration import HotSpotSettings
 from napari_tissuestats.analysis.hot_spots.depth_allowance import DepthTest, allow_for_depth
 from napari_tissuestats.analysis.results.cautions import BUILT_IN, against_counts, marked
 from napari_tissuestats.analysis.results.tables import ranked
-from napari_tissuestats.analysis.study.settings import HotSpotSettings
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.graph.graph import Graph

@@ -7,21 +7,22 @@ import numpy as np
 import pandas as pd
 
 from napari_tissuestats.analysis.genes.tables import present_names
+from napari_tissuestats.analysis.hot_spots.declaration import BEST_FEATURES, HotSpotSettings
 from napari_tissuestats.analysis.hot_spots.global_tests import LatticeTests
 from napari_tissuestats.analysis.hot_spots.local_maps import LocalMaps
 from napari_tissuestats.analysis.metabolites.maps import MetaboliteMaps
 from napari_tissuestats.analysis.results.pictures import Curves, Picture
 from napari_tissuestats.analysis.results.tables import (
     Brief,
+    OnDemand,
     Result,
     ResultTable,
     View,
     summarize,
     verdict_by_q,
 )
-from napari_tissuestats.analysis.study.settings import FEATURE_SETS, HotSpotSettings
 from napari_tissuestats.analysis.study.study import Study
-from napari_tissuestats.base.errors import InputError, require_choice
+from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.stats.matrix.cell_screening import screen_cells
 from napari_tissuestats.stats.matrix.features import table_values
@@ -31,6 +32,7 @@ EXPLORATORY = "Local maps are exploratory: a cluster may reflect tissue structur
 _GLOBAL = {"moran": "Moran's I", "geary": "Geary's C", "getis_ord": "Getis-Ord G"}
 _FOUND = {"moran": "patterned", "geary": "neighbours alike", "getis_ord": "high values gather"}
 _IN_CORRELOGRAM = 20
+_LOCAL = "local_statistics"
 _SCORES_UNTESTED = (
     "Metabolite scores are not tested here: each holds its neighbours' values, so it is patterned by construction. "
     "The Metabolites tab has their test."
@@ -91,24 +93,28 @@ def analyse_hot_spots(whole: Study, settings: HotSpotSettings) -> Result:
             brief=Brief(("statistic", "q"), verdict_by_q("alike this far apart", settings.testing.fdr)),
         )
     )
-    exports = (
-        {
-            "local_statistics": whole.recall(
-                "local_statistics", partial(maps.table, best[: settings.local_tables])
-            )
-        }
-        if settings.local_tables and best
-        else {}
-    )
+    exports = _local_table(whole, maps, best[: _local_count(settings)])
     database = study.database(settings.database) if settings.features == "metabolites" else None
     return Result(tuple(tables), exports=exports, database=database)
+
+
+def _local_count(settings: HotSpotSettings) -> int:
+    if settings.local_tables is not None:
+        return settings.local_tables
+    return BEST_FEATURES if isinstance(settings.features, str) else len(settings.features)
+
+
+def _local_table(whole: Study, maps: LocalMaps, features: list[str]) -> OnDemand:
+    """It is long, and the window does not show it, so it is made only when it is saved."""
+    if not features:
+        return OnDemand({})
+    return OnDemand({_LOCAL: cache(partial(whole.recall, _LOCAL, partial(maps.table, features)))})
 
 
 def _choose_features(study: Study, settings: HotSpotSettings) -> tuple[Values, list[str] | None]:
     values, features = study.expression if settings.lognormalize else study.values, settings.features
     if not isinstance(features, str):
         return values, present_names(study, features, columns=True)
-    require_choice("The set of features", features, FEATURE_SETS)
     if features == "all":
         return values, None
     if features == "metabolites":

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from napari_tissuestats.analysis.metabolites.declaration import MetaboliteSettings
 from napari_tissuestats.analysis.metabolites.maps import MetaboliteMaps
 from napari_tissuestats.analysis.results.cautions import SHARED, marked
 from napari_tissuestats.analysis.results.pair_answers import (
@@ -17,7 +18,6 @@ from napari_tissuestats.analysis.results.pair_answers import (
 )
 from napari_tissuestats.analysis.results.pictures import Picture, clustered_heat_map, value_map
 from napari_tissuestats.analysis.results.tables import ResultTable, View, describe_groups, ranked
-from napari_tissuestats.analysis.study.settings import MetaboliteSettings
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import counted
 from napari_tissuestats.base.notices import notify

@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from napari_tissuestats.analysis.metabolites.declaration import MetaboliteSettings
 from napari_tissuestats.analysis.metabolites.maps import MetaboliteMaps
 from napari_tissuestats.analysis.metabolites.pairs import pair_and_group_tables
 from napari_tissuestats.analysis.results.cautions import under_model
@@ -29,7 +30,7 @@ from napari_tissuestats.analysis.results.tables import (
     summarize,
     verdict_by_q,
 )
-from napari_tissuestats.analysis.study.settings import DatabaseSettings, MetaboliteSettings, Testing
+from napari_tissuestats.analysis.study.settings import DatabaseSettings, Testing
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import counted
 from napari_tissuestats.base.notices import notify

@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from napari_tissuestats.analysis.cell_types.tables import likely_type_column
 from napari_tissuestats.analysis.genes.tables import draw_expression
 from napari_tissuestats.analysis.metabolites.maps import MetaboliteMaps
+from napari_tissuestats.analysis.region.declaration import RegionSettings
 from napari_tissuestats.analysis.region.profiles import profile, profile_plot
 from napari_tissuestats.analysis.results import pictures
 from napari_tissuestats.analysis.results.metabolite_sets import MetaboliteSets
 from napari_tissuestats.analysis.results.pictures import Bars, Picture, class_map
 from napari_tissuestats.analysis.results.tables import Result, ResultTable, View, empty_table
 from napari_tissuestats.analysis.study.regions import Region
-from napari_tissuestats.analysis.study.settings import RegionSettings
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.arrays import Bools, Floats
 from napari_tissuestats.base.errors import InputError, listed
@@ -151,7 +150,7 @@ def _metabolites_table(means: MetaboliteMeans | str, sides: _Sides, sd: float) -
 
 def _types_table(study: Study, sides: _Sides, column: str | None) -> ResultTable:
     def find() -> tuple[np.ndarray, list[str]] | None:
-        if (chosen := column or likely_type_column(study.tissue)) not in study.values.obs:
+        if (chosen := column or study.tissue.likely_type_column()) not in study.values.obs:
             return None
         codes, names = cell_types(chosen, study.values)
         return codes, [*map(str, names), *(["no type"] if codes.max() == len(names) else [])]

@@ -4,26 +4,12 @@ from dataclasses import replace
 
 import pandas as pd
 
+from napari_tissuestats.analysis.results.columns import NAMING
 from napari_tissuestats.analysis.results.tables import Result, ResultTable
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.base.notices import collect_notices, notify
 from napari_tissuestats.base.progress import track
-
-_KEYS = (
-    "gene",
-    "feature",
-    "module",
-    "group",
-    "zone",
-    "sender",
-    "receiver",
-    "metabolite",
-    "a",
-    "b",
-    "order",
-    "distance",
-)
 
 
 def split_by_sample(study: Study, result: Result) -> Result:
@@ -47,7 +33,7 @@ def split_by_sample(study: Study, result: Result) -> Result:
 
 
 def _split(table: ResultTable, parts: dict[str, pd.DataFrame]) -> ResultTable:
-    keys = [key for key in table.frame.columns if key in _KEYS]
+    keys = [key for key in table.frame.columns if key in NAMING]
     frame = table.frame[:0].assign(sample="")
     if parts:
         frame = table.frame[keys].merge(

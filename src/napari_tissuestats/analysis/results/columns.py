@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+Labels = Mapping[str, str | tuple[str, str]]
+"""A table's own headings, each alone or with its explanation."""
 REMARKS = ["note", "caution", "also"]
 """Shown only where some row has one."""
 NAMING = (
@@ -116,10 +118,11 @@ COLUMNS = {
 }
 
 
-def heading_of(column: str, labels: Mapping[str, str]) -> tuple[str, str]:
-    """Its name and its explanation. `labels` are a table's own names; an unlisted column goes by its key."""
+def heading_of(column: str, labels: Labels) -> tuple[str, str]:
+    """Its name and its explanation. An unlisted column goes by its key."""
     label, explanation = COLUMNS.get(column, (column, column))
-    return labels.get(column, label), explanation
+    own = labels.get(column, label)
+    return (own, explanation) if isinstance(own, str) else own
 
 
 def formatted(value: Any, column: str) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_tissuestats.analysis.results.columns import Labels
 from napari_tissuestats.analysis.results.metabolite_sets import MetaboliteSets
 from napari_tissuestats.analysis.results.pictures import Picture, Plot
 from napari_tissuestats.analysis.study.study import Study
@@ -69,7 +70,7 @@ class ResultTable:
     """The same rows, computed anew for a study of one of the samples."""
     parent: tuple[str, tuple[str, ...]] | None = None
     """The table whose rows this one breaks down, and the columns that join the two."""
-    labels: Mapping[str, str] = field(default_factory=dict)
+    labels: Labels = field(default_factory=dict)
     """Headings that differ from a column's usual one."""
     brief: Brief | None = None
     sets: MetaboliteSets | None = None

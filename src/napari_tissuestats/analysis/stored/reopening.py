@@ -12,6 +12,7 @@ import pandas as pd
 import shapely
 from anndata import AnnData
 
+from napari_tissuestats.analysis.registry import analyses
 from napari_tissuestats.analysis.results.tables import Result, ResultTable
 from napari_tissuestats.analysis.runs import BY_SAMPLE, Run, of_region, run_analysis
 from napari_tissuestats.analysis.stored.saving import REGIONS
@@ -39,14 +40,6 @@ EARLIER_DEFAULTS = (
     "the same transporters once and sets drugs aside, so it may find less."
 )
 _FIRST_WITH_ALLOWANCES = 3
-# Format 1 has no record of runs, only their settings and one heap of tables.
-_TABLES_OF_FORMAT_1 = {
-    "genes": "genes gene_pairs",
-    "metabolites": "metabolites crosstalk_pairs metabolite_pairs metabolite_groups",
-    "hot_spots": "moran geary getis_ord correlogram",
-    "zones": "modules module_genes module_pairs zone_metabolites",
-    "cell_types": "cell_types cell_type_pairs",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,14 +127,15 @@ class SavedAnalysis:
             return unpacked(main_part(self.cells), self.cells.obs_names)
 
     def _runs_of_format_1(self) -> dict[str, Any]:
+        """That format has no record of runs, only their settings and one heap of tables."""
         records = [
             {
-                "analysis": name,
-                "settings": {"study": self.settings["study"], name: self.settings[name]},
-                "tables": {key: [key.replace("_", " ").capitalize(), ""] for key in keys.split()},
+                "analysis": one.key,
+                "settings": {"study": self.settings["study"], one.key: self.settings[one.key]},
+                "tables": {key: [key.replace("_", " ").capitalize(), ""] for key in one.tables},
             }
-            for name, keys in _TABLES_OF_FORMAT_1.items()
-            if name in self.settings
+            for one in sorted(analyses(), key=lambda one: one.position)
+            if one.key in self.settings
         ]
         return {str(number): {"about": json.dumps(about)} for number, about in enumerate(records)}
 

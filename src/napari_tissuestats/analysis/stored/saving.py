@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.runs import Run
-from napari_tissuestats.analysis.stored.settings_file import as_sections, section_of
+from napari_tissuestats.analysis.stored.settings_file import as_sections
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError
@@ -79,7 +80,7 @@ def _tissue(study: Study, runs: Sequence[Run]) -> dict[str, Any]:
 def _run(run: Run, is_main: bool) -> dict[str, Any]:
     database = run.result.database
     about = {
-        "analysis": section_of(run.settings),
+        "analysis": analysis_of(run.settings).key,
         "settings": as_sections([run.study.settings, run.settings]),
         "tables": {table.key: [table.title, table.summary] for table in run.result.tables},
         "notices": run.notices,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from napari_tissuestats.analysis.study.settings import GraphSettings
 from napari_tissuestats.analysis.study.tissue import Tissue
-from napari_tissuestats.base.errors import InputError, require_choice, require_positive
+from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.graph.delaunay import delaunay_graph
 from napari_tissuestats.graph.distance import DistanceError, knn_graph, radius_graph
 from napari_tissuestats.graph.graph import Graph
@@ -25,9 +25,6 @@ _MOST_ALONE, _FEWEST_TOUCHING = 0.1, 3
 
 def build_graph(tissue: Tissue, settings: GraphSettings, samples: Samples) -> tuple[Graph, GraphSettings]:
     """The graph, and the settings with every choice filled in."""
-    for name in ("radius", "max_distance"):
-        if getattr(settings, name) is not None:
-            require_positive(name, getattr(settings, name))
     try:
         graph, settings = _first_order(tissue, settings, samples)
     except DistanceError as error:
@@ -48,7 +45,6 @@ def _first_order(tissue: Tissue, settings: GraphSettings, samples: Samples) -> t
             ):
                 return graph, replace(settings, kind="contiguity", snap=snap)
     kind = kind or "nearest"
-    require_choice("The kind of graph", kind, GRAPH_NAMES)
     if kind == "contiguity":
         raise InputError(
             "These cells have no outlines, so none touch. Use their mask, or the Delaunay graph."

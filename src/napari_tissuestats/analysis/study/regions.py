@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 from scipy.sparse.csgraph import breadth_first_order
 
-from napari_tissuestats.analysis.results.pictures import YELLOW
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.arrays import Bools, Ints
 from napari_tissuestats.base.errors import counted
@@ -23,7 +22,7 @@ class Region:
 
     name: str
     inside: Bools
-    colour: str = YELLOW
+    colour: str = "#f0e442"
     area: float | None = None
     outline: Any = None
     line: Any = None

@@ -1,58 +1,197 @@
-"""Everything that decides a result. None means that the value is chosen from the data."""
+"""The settings of the cells and their graph, and those that several analyses share. None is chosen from the data."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from napari_tissuestats.base.errors import require_choice, require_whole
-from napari_tissuestats.stats.matrix.cell_screening import MAX_CONTROL_SHARE
-from napari_tissuestats.stats.metabolites.indicators import DEPTH_MODELS
-from napari_tissuestats.stats.nulls.significance import DEFAULT_FDR, Null, require_fdr
+from napari_tissuestats.base import defaults
+from napari_tissuestats.base.options import Condition, group, option
+from napari_tissuestats.base.validation import Settings
 
 ONE_SAMPLE = ""
-FEATURE_SETS = ("all", "columns", "metabolites")
-STYLES = ("binary", "row", "as-built")
-GENE_SETS = ("all", "transporters", "metabolic")
 _MOST_PLAIN_SHUFFLES = 10_000
 
 
-@dataclass(frozen=True)
-class GraphSettings:
+def _in_graphs(*kinds: str) -> Condition:
+    return Condition(
+        holds=lambda study: (study.graph.kind or "nearest") in kinds,
+        words=f"by the graph {' or '.join(kinds)}",
+    )
+
+
+_WITH_DISTANCES = Condition(
+    holds=lambda study: study.graph.kind in (None, "nearest", "radius") and study.graph.order == 1,
+    words="by the graph nearest or radius, with one step",
+)
+_WITH_SHUFFLES = Condition(holds=lambda section: section.shuffles, words="by a test that shuffles")
+
+
+@dataclass(frozen=True, kw_only=True)
+class GraphSettings(Settings):
     """Distances are in the tissue's world unit: micrometres, where the file gives a scale."""
 
-    kind: str | None = None
-    """nearest, radius, delaunay or contiguity. None is contiguity where most cells touch, and else nearest."""
-    k: int = 6
-    radius: float | None = None
-    max_distance: float | None = None
-    weighted: bool = False
-    snap: float = 0
-    order: int = 1
-
-
-@dataclass(frozen=True)
-class StudySettings:
-    layer: str | None = None
-    model: str | None = None
-    sample: str | None = None
-    """An obs column, or `ONE_SAMPLE`."""
-    graph: GraphSettings = GraphSettings()
-    within: str | None = None
-    """An obs column to allow for: models are fitted, and cells shuffled, within its groups."""
-    published: bool = False
-    """Analyse as the methods were published, without the allowances that keep false discoveries down."""
-
-
-@dataclass(frozen=True)
-class Testing:
-    test: str = "moments"
-    permutations: int = 1000
-    seed: int = 0
-    fdr: float = DEFAULT_FDR
+    kind: Literal["nearest", "radius", "delaunay", "contiguity"] | None = option(
+        None,
+        label="Neighbours",
+        help="Which cells count as next to each other. Automatic is radius if one is given, contiguity for a mask "
+        "in which most cells touch, and else nearest.",
+        flag="--graph",
+        keyword="graph",
+        labels={"radius": "within a radius", "delaunay": "Delaunay", "contiguity": "touching"},
+    )
+    k: int = option(
+        defaults.NEIGHBOURS,
+        label="How many",
+        help="The number of nearest neighbours of each cell.",
+        flag="--k -k",
+        least=1,
+        when=_in_graphs("nearest"),
+    )
+    radius: float | None = option(
+        None,
+        label="Radius",
+        help="Use all cells within this distance: µm where the file gives a scale. 50 to 200 µm suits the "
+        "exchange of metabolites.",
+        flag="--radius",
+        above=0,
+        unit="distance",
+        automatic=lambda study: study.settings.graph.radius,
+        when=_in_graphs("radius"),
+    )
+    max_distance: float | None = option(
+        None,
+        label="At most",
+        help="Drop longer edges, so that none bridges a hole.",
+        flag="--max-distance",
+        above=0,
+        unit="distance",
+        unset="any distance",
+        more=True,
+        when=_in_graphs("nearest", "delaunay"),
+    )
+    weighted: bool = option(
+        False,
+        label="Nearer cells weigh more",
+        help="Let weights fall off with distance, as in Hotspot.",
+        flag="--weighted",
+        more=True,
+        when=_WITH_DISTANCES,
+    )
+    snap: float = option(
+        0,
+        label="Gap up to",
+        help="Cells whose outlines are at most this far apart touch.",
+        flag="--snap",
+        least=0,
+        unit="distance",
+        when=_in_graphs("contiguity"),
+    )
+    order: int = option(
+        1,
+        label="Steps",
+        help="With 2, neighbours' neighbours count too.",
+        flag="--order",
+        least=1,
+        usual=(1, 10),
+        more=True,
+    )
 
     def __post_init__(self) -> None:
-        Null(**self.keywords)
-        require_fdr(self.fdr)
+        super().__post_init__()
+        if self.kind is None and self.radius is not None:
+            object.__setattr__(self, "kind", "radius")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudySettings(Settings):
+    layer: str | None = option(
+        None,
+        label="Values",
+        help="The matrix to use: X, raw or a layer's name. Automatic looks for counts.",
+        flag="--layer",
+        takes="matrix",
+        more=True,
+    )
+    model: defaults.Model | None = option(
+        None,
+        label="Model",
+        help="What a cell is expected to hold, given its library size. Automatic is the negative binomial for "
+        "counts, and normal for other values. Bernoulli suits very sparse counts.",
+        flag="--model",
+        labels={"nb": "negative binomial", "bernoulli": "Bernoulli"},
+        more=True,
+    )
+    sample: str | None = option(
+        None,
+        label="Samples",
+        help="The column that names each cell's sample, or an empty name for one sample. Models, neighbours and "
+        "shuffles stay within each.",
+        flag="--sample",
+        takes="column",
+        labels={ONE_SAMPLE: "one sample"},
+        more=True,
+    )
+    graph: GraphSettings = group(GraphSettings())
+    within: str | None = option(
+        None,
+        label="Allow for",
+        help="Ask whether a pattern is more than where the groups of this column sit, such as the cell types.",
+        flag="--within",
+        takes="groups",
+        unset="no column",
+    )
+    published: bool = option(
+        False,
+        label="Analyse as published",
+        help="Give the numbers of Hotspot, Harreman and spdep. They include findings that come from library size "
+        "or from noise.",
+        flag="--published",
+        more=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Testing(Settings):
+    test: defaults.Test = option(
+        "moments",
+        label="Test",
+        help="Moments gives the p of shuffling without shuffling. Sequential stops shuffling early for weak rows. "
+        "Normal is the published test. Pairs always get the spatial test as well.",
+        flag="--test",
+        labels={"sequential": "permutation, stopping early", "normal": "normal (as published)"},
+        more=True,
+    )
+    permutations: int = option(
+        defaults.PERMUTATIONS,
+        label="Shuffles",
+        help="The number of shuffles, or the most in a sequential test. p cannot be under 1 / (shuffles + 1).",
+        flag="--permutations",
+        least=1,
+        usual=(1, 1_000_000),
+        step=1000,
+        more=True,
+        when=_WITH_SHUFFLES,
+    )
+    seed: int = option(
+        defaults.SEED,
+        label="Seed",
+        help="One seed gives one result.",
+        flag="--seed",
+        least=0,
+        usual=(0, 2**31 - 1),
+        more=True,
+        when=_WITH_SHUFFLES,
+    )
+    fdr: float = option(
+        defaults.FDR,
+        label="FDR",
+        help="Rows with q up to this are significant.",
+        flag="--fdr",
+        above=0,
+        most=1,
+        step=0.001,
+        more=True,
+    )
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -61,122 +200,43 @@ class Testing:
     @property
     def plain_shuffles(self) -> int:
         """For tests that cannot stop early, and would take hours over the sequential test's limit."""
-        return (
-            min(self.permutations, _MOST_PLAIN_SHUFFLES) if self.test == "sequential" else self.permutations
-        )
+        if self.test == "sequential":
+            return min(self.permutations, _MOST_PLAIN_SHUFFLES)
+        return self.permutations
 
 
-@dataclass(frozen=True)
-class DatabaseSettings:
-    source: str | None = None
-    species: str | None = None
+@dataclass(frozen=True, kw_only=True)
+class TestedSettings(Settings):
+    """The base of settings that have a field `testing`."""
+
+    @property
+    def shuffles(self) -> bool:
+        return vars(self)["testing"].test in ("permutation", "sequential")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DatabaseSettings(Settings):
+    source: Literal["harreman", "cellchat", "core"] | str | None = option(
+        None,
+        label="Database",
+        help="HarremanDB and CellChatDB are downloaded once, and core is a small, model-curated table. A file has "
+        "the columns metabolite and transporter, or pathway, ligand and receptor.",
+        flag="--database",
+        keyword="database",
+        automatic=lambda study: study.tissue.default_database,
+        takes="file",
+        labels={
+            "harreman": "HarremanDB",
+            "cellchat": "CellChatDB (signalling)",
+            "core": "core (small, offline)",
+        },
+    )
+    species: defaults.Species | None = option(
+        None, label="Species", help="Automatic goes by the genes' names.", flag="--species", more=True
+    )
 
     @property
     def modified(self) -> float | None:
         """Of a database file, so that an edit to it is noticed."""
         path = Path(self.source or "").expanduser()
         return path.stat().st_mtime if path.is_file() else None
-
-
-@dataclass(frozen=True)
-class GeneSettings:
-    genes: str | tuple[str, ...] = "all"
-    """One of `GENE_SETS`, or the genes themselves."""
-    top: int = 50
-    """How many of the best significant genes are paired."""
-    database: DatabaseSettings = DatabaseSettings()
-    testing: Testing = Testing()
-
-    def __post_init__(self) -> None:
-        require_whole("The number of top genes", self.top, 0)
-
-
-@dataclass(frozen=True)
-class MetaboliteSettings:
-    database: DatabaseSettings = DatabaseSettings()
-    sd: float = 1.0
-    top: int | None = None
-    """Pair this many of the best metabolites, significant or not. None pairs the significant ones."""
-    testing: Testing = Testing()
-    min_group: int = 3
-    per_cell_p: bool = False
-    depth_model: str | None = None
-    """How pairs allow for depth: one of `DEPTH_MODELS`. None is by classes, or not at all as published."""
-    standardized: bool = False
-    """Score from the model's standardized values, and not from log-normalized counts."""
-    drugs: bool = False
-    """Also show and pair the sets of transporters that the database lists for drugs alone."""
-
-    def __post_init__(self) -> None:
-        require_choice("The depth model", self.depth_model, (None, *DEPTH_MODELS))
-        if self.top is not None:
-            require_whole("The number of top metabolites", self.top, 0)
-
-
-@dataclass(frozen=True)
-class HotSpotSettings:
-    features: str | tuple[str, ...] = "all"
-    """One of `FEATURE_SETS`, or the genes and columns themselves."""
-    lognormalize: bool = True
-    max_control_share: float | None = MAX_CONTROL_SHARE
-    """None keeps every cell, even empty ones."""
-    style: str | None = None
-    """One of `STYLES`. None is binary for Getis-Ord, and row-standardized for the others."""
-    power: int = 2
-    orders: int = 6
-    band: float | None = None
-    """The correlogram goes by distance in bands of this width; with None, by steps in the graph."""
-    local_tables: int = 0
-    """For how many of the best features the per-cell table is made."""
-    database: DatabaseSettings = DatabaseSettings()
-    testing: Testing = Testing("normal")
-
-    def __post_init__(self) -> None:
-        require_choice("The style of weights", self.style, (None, *STYLES))
-        require_choice("The power of LOSH", self.power, (1, 2))
-        require_whole("The number of local tables", self.local_tables, 0)
-
-
-@dataclass(frozen=True)
-class ZoneSettings:
-    genes: str | tuple[str, ...] | None = None
-    """As in `GeneSettings`. None is the metabolic genes, or all genes of a small panel."""
-    top: int = 500
-    """At most this many of the significant genes are grouped."""
-    min_genes: int | None = None
-    """None is a tenth of the genes grouped, but from 3 to 20."""
-    sd: float = 1.0
-    database: DatabaseSettings = DatabaseSettings()
-    testing: Testing = Testing()
-
-    def __post_init__(self) -> None:
-        require_whole("The number of genes to group", self.top, 2)
-
-
-@dataclass(frozen=True)
-class CellTypeSettings:
-    column: str | None = None
-    """None is the column whose name suggests cell types."""
-    layers: tuple[str, ...] = ()
-    """For deconvolved spots: one layer per type, in place of a column."""
-    null: str = "expression"
-    top: int | None = None
-    """Test only this many metabolites, the best by their autocorrelation. None tests all."""
-    database: DatabaseSettings = DatabaseSettings()
-    testing: Testing = Testing("permutation")
-
-    def __post_init__(self) -> None:
-        if self.top is not None:
-            require_whole("The number of top metabolites", self.top, 1)
-
-
-@dataclass(frozen=True)
-class RegionSettings:
-    database: DatabaseSettings = DatabaseSettings()
-    sd: float = 1.0
-    types: str | None = None
-    """The column of cell types. None is the one whose name suggests them."""
-    profile: tuple[str, ...] | None = None
-    """Genes and metabolites. Empty is the three genes of largest effect, and None is no profile."""
-    width: float | None = None
-    """Of the band along a line. None is six times the cells' spacing."""

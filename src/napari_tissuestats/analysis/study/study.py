@@ -1,7 +1,7 @@
 """A tissue made ready for any statistic: its matrix, model and graph, chosen from the data unless set."""
 
 import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
@@ -11,9 +11,12 @@ import pandas as pd
 from napari_tissuestats.analysis.study.neighbours import GRAPH_NAMES, build_graph
 from napari_tissuestats.analysis.study.settings import ONE_SAMPLE, DatabaseSettings, StudySettings, Testing
 from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Ints
-from napari_tissuestats.base.errors import InputError, counted, require_choice
+from napari_tissuestats.base.defaults import Model, Species
+from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import collect_notices, notify
+from napari_tissuestats.base.options import settings_in
 from napari_tissuestats.base.parallel import cancellable
 from napari_tissuestats.databases.database import Database
 from napari_tissuestats.databases.load import load_database
@@ -25,7 +28,6 @@ from napari_tissuestats.graph.samples import (
     warn_of_ignored_samples,
 )
 from napari_tissuestats.io.image_metadata import is_synthetic
-from napari_tissuestats.stats.matrix.models import MODELS
 from napari_tissuestats.stats.matrix.normalize import LogNormalized
 from napari_tissuestats.stats.matrix.values import Values, matrix_names
 
@@ -44,11 +46,14 @@ class Study:
     saved: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     saved_database: Database | None = None
     """Of the one run that this study was reopened for."""
+    gene_blocks: Sequence[pd.DataFrame] = ()
+    """All the results of `gene_block`, if the genes were tested elsewhere."""
     _steps: dict[str, tuple[Hashable, Any, list[str]]] = field(default_factory=dict, init=False)
 
     @property
-    def model(self) -> str:
-        return str(self.settings.model)
+    def model(self) -> Model:
+        assert self.settings.model is not None
+        return self.settings.model
 
     @property
     def within(self) -> str | None:
@@ -118,8 +123,8 @@ class Study:
         gap = f" within {graph.snap:.3g} {self.tissue.unit}".rstrip() if graph.snap else ""
         return f"{GRAPH_NAMES[str(graph.kind)]}{gap}: {summary}"
 
-    def species(self, settings: DatabaseSettings) -> str:
-        return settings.species or self.values.genes.species or "human"
+    def species(self, settings: DatabaseSettings) -> Species:
+        return settings.species or cast(Species, self.values.genes.species or "human")
 
     def database(self, settings: DatabaseSettings) -> Database:
         if self.saved_database is not None:
@@ -136,7 +141,6 @@ def prepare(tissue: Tissue, settings: StudySettings) -> Study:
     with collect_notices() as notices:
         values = choose_values(tissue, settings.layer)
         model = settings.model or ("nb" if values.are_counts else "normal")
-        require_choice("model", model, MODELS)
         sample = settings.sample
         if sample is None:
             sample = tissue.sample or likely_sample_column(tissue.cells, tissue.positions) or ONE_SAMPLE
@@ -145,12 +149,19 @@ def prepare(tissue: Tissue, settings: StudySettings) -> Study:
         samples = Samples.of(sample or None, values.n_cells, tissue.cells.obs)
         groups_within(samples, settings.within, values.obs)  # refuses a column that cannot serve
         graph, graph_settings = build_graph(tissue, settings.graph, samples)
-        if (
-            cancellable(lambda: graph.summary).edges == 0
-        ):  # also computes the summary here, off the window's thread
+        _tell_of_unused(replace(settings, graph=graph_settings))
+        # This also computes the summary here, off the window's thread.
+        if cancellable(lambda: graph.summary).edges == 0:
             notify("No cell has a neighbour. Allow a gap between cells, or use the nearest ones.")
     chosen = replace(settings, layer=values.source, model=model, sample=sample, graph=graph_settings)
     return Study(tissue, chosen, values, graph, tuple(notices))
+
+
+def _tell_of_unused(settings: StudySettings) -> None:
+    for setting in settings_in(StudySettings):
+        unmet = setting.unmet(settings)
+        if unmet is not None and setting.value_in(settings) != setting.default:
+            notify(f"{named(setting.path[-1])} was not used. It is used only {unmet.words}.")
 
 
 def choose_values(tissue: Tissue, layer: str | None) -> Values:

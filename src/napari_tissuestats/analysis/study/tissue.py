@@ -1,5 +1,6 @@
 """Cells with their places, as the pipeline takes them from a file or from a layer."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,6 +14,10 @@ from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.outlines import has_outlines, vertices_of
 from napari_tissuestats.graph.positions import positions_of, typical_spacing
 from napari_tissuestats.io.image_metadata import is_synthetic, microns_per_unit
+
+_TYPE_COLUMNS = (r"cell.?type", r"annotation|subclass|phenotype|^(class|type)", r"cluster|leiden|louvain")
+_GRID_COLUMNS = ("array_row", "array_col")
+_MOST_NUMBERED_GROUPS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +78,21 @@ class Tissue:
     @property
     def default_database(self) -> str:
         return "core" if is_synthetic(self.cells) else "harreman"
+
+    def likely_type_column(self) -> str | None:
+        columns = self.label_columns()
+        matches = (name for pattern in _TYPE_COLUMNS for name in columns if re.search(pattern, name, re.I))
+        return next(matches, None)
+
+    def group_columns(self) -> list[str]:
+        """The label columns that make groups of cells, and are no counts or places on a grid."""
+        obs = self.cells.obs
+        sizes = {name: obs[name].nunique() for name in self.label_columns() if name not in _GRID_COLUMNS}
+        return [
+            name
+            for name, size in sizes.items()
+            if size > 1 and (obs[name].dtype.kind not in "iu" or size <= _MOST_NUMBERED_GROUPS)
+        ]
 
     def label_columns(self) -> list[str]:
         """The obs columns that could name samples or types: few values, and no fractions."""

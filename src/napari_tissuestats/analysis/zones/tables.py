@@ -33,8 +33,8 @@ from napari_tissuestats.analysis.results.tables import (
     passing,
     ranked,
 )
-from napari_tissuestats.analysis.study.settings import ZoneSettings
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.analysis.zones.declaration import ZoneSettings
 from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.databases.database import Database

@@ -9,6 +9,8 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
+from napari_tissuestats.analysis.registry import reader_in
+from napari_tissuestats.base.advice import advising
 from napari_tissuestats.base.compiling import compiling
 from napari_tissuestats.base.errors import Cancelled, InputError
 from napari_tissuestats.base.notices import collect_notices
@@ -41,7 +43,7 @@ class _Job:
 
     def run(self) -> None:
         try:
-            with watch(self._on_progress), collect_notices():
+            with watch(self._on_progress), collect_notices(), advising(reader_in("window")):
                 self.result = self.work()
         except Cancelled:
             self.stop.set()

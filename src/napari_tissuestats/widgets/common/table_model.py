@@ -9,7 +9,7 @@ from qtpy.QtCore import QAbstractTableModel, QModelIndex, QObject, Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QTableView
 
-from napari_tissuestats.analysis.results.columns import formatted, heading_of
+from napari_tissuestats.analysis.results.columns import Labels, formatted, heading_of
 from napari_tissuestats.analysis.results.listing import Listing
 from napari_tissuestats.base.arrays import Bools, Ints
 from napari_tissuestats.widgets.common.controls import tooltip
@@ -26,10 +26,10 @@ class FrameModel(QAbstractTableModel):
         self._filter = ""
         self.set_frame(pd.DataFrame())
 
-    def set_frame(self, frame: pd.DataFrame, labels: Mapping[str, str] | None = None) -> None:
+    def set_frame(self, frame: pd.DataFrame, labels: Labels | None = None) -> None:
         self.set_listing(Listing.plain(frame), labels or {})
 
-    def set_listing(self, listing: Listing, labels: Mapping[str, str]) -> None:
+    def set_listing(self, listing: Listing, labels: Labels) -> None:
         self.beginResetModel()
         self.listing = listing
         self.frame = frame = listing.frame

@@ -2,36 +2,24 @@
 
 from typing import Any
 
-import pandas as pd
-from magicgui.widgets import CheckBox, PushButton, SpinBox
+from magicgui.widgets import CheckBox, PushButton
 from napari.layers import Layer
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget
 
-from napari_tissuestats.analysis.study.settings import ONE_SAMPLE, GraphSettings, StudySettings
+from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study
-from napari_tissuestats.stats.matrix.values import matrix_names
+from napari_tissuestats.base.options import Setting
 from napari_tissuestats.widgets.common.controls import Section, Text
-from napari_tissuestats.widgets.forms.option_boxes import (
-    choice,
-    distance_box,
-    many_of,
-    set_choice,
-    set_many,
-    set_number,
-    set_options,
-)
+from napari_tissuestats.widgets.forms.option_boxes import choice, many_of, set_many, set_options
+from napari_tissuestats.widgets.forms.settings_form import SettingsForm
 
 AUTOMATIC = ("automatic", None)
-_NOTHING = ("no column", None)
-_MOST_NUMBERED_GROUPS = 100
 _NO_CELLS = (
     "Open or drop a section's file or folder, or an image with its mask. If a mask is open already, "
     "right-click its layer and choose Convert to Labels."
 )
 LOOKING = "Looking at the cells"
-_FROM_POSITIONS = [("nearest", "nearest"), ("within a radius", "radius"), ("Delaunay", "delaunay")]
-_MODELS = [("negative binomial", "nb"), ("Bernoulli", "bernoulli"), ("normal", "normal"), ("none", "none")]
 
 
 class CellsPanel(QWidget):
@@ -52,39 +40,17 @@ class CellsPanel(QWidget):
             [AUTOMATIC, ("one volume", False), ("a sample per plane", True)],
             "Automatic looks for ids that repeat.",
         )
-        self.matrix = choice("Values", [AUTOMATIC], "The matrix to use. Automatic looks for counts.")
-        self.model = choice(
-            "Model",
-            [AUTOMATIC, *_MODELS],
-            "What a cell is expected to hold, given its depth. Negative binomial suits counts, Bernoulli very "
-            "sparse counts, and normal any other values.",
-        )
-        self.sample = choice(
-            "Samples", [AUTOMATIC], "Models, neighbours and shuffles stay within each sample."
-        )
-        self.within = choice(
-            "Allow for",
-            [_NOTHING],
-            "Ask whether a pattern is more than where the groups of this column sit, such as the cell types.",
-        )
-        self.published = CheckBox(
-            text="Analyse as published",
-            tooltip="Give the numbers of Hotspot, Harreman and spdep. They include findings that come from the "
-            "library size or from noise.",
-        )
-        self.kind = choice("Neighbours", _FROM_POSITIONS, "Which cells count as next to each other.")
-        self.k = SpinBox(label="How many", value=6, min=1, max=1000, tooltip="Neighbours of each cell.")
-        self.radius = distance_box("Radius", "automatic", "50 to 200 µm suits the exchange of metabolites.")
-        self.snap = distance_box(
-            "Gap up to", "none", "Cells whose outlines are at most this far apart touch (snap)."
-        )
-        self.max_distance = distance_box(
-            "At most", "any distance", "Drop longer edges, so that none bridges a hole."
-        )
-        self.order = SpinBox(
-            label="Steps", value=1, min=1, max=10, tooltip="With 2, neighbours' neighbours count too."
-        )
-        self.weighted = CheckBox(text="Nearer cells weigh more", tooltip="Gaussian weights, as in Hotspot.")
+        self.form = SettingsForm(StudySettings, self._is_hidden)
+        self.form.name_boxes_on(self)
+        of_graph = [key for key in self.form.controls if key.startswith("graph.")]
+        of_cells = [key for key in self.form.controls if key not in of_graph]
+        for key in of_graph:
+            setattr(self, key.removeprefix("graph."), self.form.controls[key].box)
+        self.matrix = self.form.controls["layer"].box
+        self._kinds = self.form.controls["graph.kind"].box
+        self._all_kinds = [
+            (self._kinds.native.itemText(n), kind) for n, kind in enumerate(self._kinds.choices)
+        ]
         self.edges = CheckBox(
             text="Show neighbours", tooltip="Draw the edges, and mark the cells that have none."
         )
@@ -99,14 +65,15 @@ class CellsPanel(QWidget):
         row.setContentsMargins(0, 0, 0, 4)
         for button in buttons:
             row.addWidget(button)
+        widgets = self.form.widgets
         self.cells = Section(
-            [self.layer, self.stack, self.within],
-            [self.images, self.matrix, self.model, self.sample, self.published, self.files],
+            [self.layer, self.stack, *widgets(more=False, among=of_cells)],
+            [self.images, *widgets(more=True, among=of_cells), self.files],
             self.about_cells,
         )
         self.neighbours = Section(
-            [self.kind, self.k, self.radius, self.snap, self.edges],
-            [self.max_distance, self.order, self.weighted],
+            [*widgets(more=False, among=of_graph), self.edges],
+            widgets(more=True, among=of_graph),
             self.about_graph,
         )
         layout = QVBoxLayout(self)
@@ -114,51 +81,20 @@ class CellsPanel(QWidget):
         layout.setSpacing(2)
         for part in (self.start, self.cells, self.neighbours):
             layout.addWidget(part)
-        self._is_mask = False
+        self._is_mask: bool | None = None
         self._offered: list[Any] = []
         for option in (self.layer, self.images, self.stack):
             option.changed.connect(self._on_source)
-        for option in (self.matrix, self.model, self.sample, self.within, self.published):
-            option.changed.connect(self._on_change)
-        self.neighbours.on_change(self._on_change)
+        for control in self.form.controls.values():
+            control.box.changed.connect(self._on_change)
         self.edges.changed.connect(self._on_edges)
         self.show_layer(None, False, new=True)
 
     def settings(self) -> StudySettings:
-        """Options that do not apply keep their defaults, so that they make no result stale."""
-        kind, default = self.kind.value, GraphSettings()
-        graph = GraphSettings(
-            kind,
-            self.k.value if kind == "nearest" else default.k,
-            (self.radius.value or None) if kind == "radius" else None,
-            (self.max_distance.value or None) if kind in ("nearest", "delaunay") else None,
-            self.weighted.value and kind in ("nearest", "radius") and self.order.value == 1,
-            self.snap.value if kind == "contiguity" else 0,
-            self.order.value,
-        )
-        return StudySettings(
-            self.matrix.value,
-            self.model.value,
-            self.sample.value,
-            graph,
-            self.within.value,
-            self.published.value,
-        )
+        return self.form.settings()
 
     def show_settings(self, settings: StudySettings) -> None:
-        graph = settings.graph
-        for box, value in (
-            (self.matrix, settings.layer),
-            (self.model, settings.model),
-            (self.sample, settings.sample),
-            (self.within, settings.within),
-        ):
-            set_choice(box, value)
-        set_choice(self.kind, graph.kind)
-        self.weighted.value = graph.weighted
-        self.published.value = settings.published
-        for name in ("k", "radius", "max_distance", "snap", "order"):
-            set_number(getattr(self, name), getattr(graph, name) or 0)
+        self.form.show_settings(settings)
 
     def list_layers(self, layers: list[Layer]) -> None:
         set_options(self.layer, [(layer.name, layer.unique_id) for layer in layers])
@@ -176,42 +112,23 @@ class CellsPanel(QWidget):
     def show_layer(self, layer: Layer | None, is_mask: bool, new: bool) -> None:
         if new:
             self.list_images([], [])
-            for box in (self.matrix, self.sample):
-                set_options(box, [AUTOMATIC])
-            set_options(self.within, [_NOTHING])
-            self.within.visible = False
+            self.form.show_study(None)
         if is_mask != self._is_mask:
-            set_options(
-                self.kind,
-                [AUTOMATIC, ("touching", "contiguity"), *_FROM_POSITIONS] if is_mask else _FROM_POSITIONS,
-                keep=False,
-            )
+            kinds = [one for one in self._all_kinds if is_mask or one[1] not in (None, "contiguity")]
+            set_options(self._kinds, kinds, keep=False)
         self._is_mask = is_mask
         self.stack.visible = is_mask and layer is not None and layer.ndim == 3
         self.start.setVisible(layer is None)
         self._status = self.about_cells
         self.about_cells.say(_NO_CELLS if layer is None else f"{LOOKING}...")
         self.about_graph.say("")
-        self._show_what_applies()
+        self.form.show_what_applies()
 
     def show_study(self, study: Study) -> None:
-        tissue = study.tissue
-        set_options(self.matrix, [AUTOMATIC, *((name, name) for name in matrix_names(tissue.cells))])
-        columns = tissue.label_columns()
-        groupings = [name for name in columns if name == study.within or _has_groups(tissue.cells.obs[name])]
-        set_options(self.within, [_NOTHING, *((name, name) for name in groupings)])
-        self.within.visible = bool(groupings)
-        by_column = [(f"by {name}", name) for name in columns]
-        set_options(self.sample, [AUTOMATIC, ("one sample", ONE_SAMPLE), *by_column])
+        self.form.show_study(study)
         self._status = self.about_graph
         self.about_cells.say(study.describe_cells())
         self.about_graph.say(study.describe_graph(), warning=not study.graph.summary.edges)
-        for box in (self.radius, self.max_distance, self.snap):
-            box.native.setSuffix(f" {tissue.unit}")
-        if study.settings.graph.radius and not self.radius.value:
-            self.radius.native.setSpecialValueText(
-                f"automatic: {study.settings.graph.radius:g} {tissue.unit}"
-            )
 
     def show_wait(self, text: str) -> None:
         self._status.say(text)
@@ -226,23 +143,9 @@ class CellsPanel(QWidget):
         self.edges_toggled.emit()
 
     def _on_change(self) -> None:
-        self._show_what_applies()
+        self.form.show_what_applies()
         self.changed.emit()
 
-    def _show_what_applies(self) -> None:
-        kind = self.kind.value
-        self.k.visible, self.radius.visible, self.snap.visible = (
-            kind == "nearest",
-            kind == "radius",
-            kind == "contiguity",
-        )
-        self.max_distance.visible = kind in ("nearest", "delaunay")
-        self.weighted.visible = kind in ("nearest", "radius") and self.order.value == 1
-
-
-def _has_groups(column: pd.Series) -> bool:
-    """Whole numbers with many values are counts or positions, and no groups."""
-    if column.name in ("array_row", "array_col"):
-        return False
-    count = column.nunique()
-    return count > 1 and (column.dtype.kind not in "iu" or count <= _MOST_NUMBERED_GROUPS)
+    def _is_hidden(self, setting: Setting) -> bool:
+        """While a mask's graph is automatic, it is not known which options it takes."""
+        return bool(setting.conditions) and self.form.controls["graph.kind"].value() is None

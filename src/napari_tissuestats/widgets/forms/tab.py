@@ -1,54 +1,77 @@
-"""What the dock needs of a tab."""
+"""An analysis's tab, made from its declaration."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
 
-from magicgui.widgets import FloatSlider, Widget
+from magicgui.widgets import Widget
 from qtpy.QtCore import Signal
 
-from napari_tissuestats.analysis.runs import Settings
+from napari_tissuestats.analysis.declaration import Analysis
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.options import with_values
+from napari_tissuestats.base.validation import Settings
 from napari_tissuestats.widgets.common.controls import Section, Text
+from napari_tissuestats.widgets.forms.settings_form import SettingsForm
 
 
 class Tab(Section):
-    title: str
-    slider: FloatSlider | None = None
-    """Its level redraws the map at once, without a new run."""
-
     changed = Signal()
     level_changed = Signal()
+    """The slider moved, which redraws the map without a new run."""
     rerun_wanted = Signal()
     """An option changed that is cheap to apply to the last run."""
 
-    def __init__(self, few: Sequence[Widget], more: Sequence[Widget], text: Text | None = None) -> None:
-        super().__init__(few, more, text)
+    def __init__(self, analysis: Analysis, only: Collection[str] = ()) -> None:
+        self.analysis = analysis
+        self.form = SettingsForm(analysis.settings, only=only)
+        self.text = Text(analysis.question)
+        super().__init__(self.own_widgets(more=False), self.own_widgets(more=True), self.text)
         self.layout().setContentsMargins(4, 6, 4, 2)
         self.layout().addStretch()
+        self.form.name_boxes_on(self)
+        controls = self.form.controls.values()
+        self._slider = next((one for one in controls if one.option.live == "map"), None)
+        self.slider = self._slider and self._slider.box
         self.on_change(self._on_change)
-        if self.slider is not None:
-            self.slider.changed.connect(self._on_level)
+        if self._slider is not None:
+            self._slider.box.changed.connect(self._on_level)
+        for control in controls:
+            if control.option.live == "run":
+                control.box.changed.connect(self._on_cheap_change)
         self.show_what_applies()
 
     @property
+    def title(self) -> str:
+        return self.analysis.title
+
+    @property
     def level(self) -> float:
-        return 0.0 if self.slider is None else round(float(self.slider.value), 6)
+        return 0.0 if self._slider is None else float(self._slider.value())
+
+    def own_widgets(self, *, more: bool) -> Sequence[Widget]:
+        return self.form.widgets(more=more)
 
     def settings(self) -> Settings:
-        raise NotImplementedError
+        return self.form.settings()
 
-    def show_settings(self, settings: Any) -> None:
-        """Those of a saved run, as far as the options can hold them."""
-        raise NotImplementedError
-
-    def show_what_applies(self) -> None:
-        raise NotImplementedError
+    def show_settings(self, settings: Settings) -> None:
+        """Those of a saved run, as far as the options can hold them. It starts no run."""
+        self.blockSignals(True)
+        self.form.show_settings(settings)
+        self.blockSignals(False)
+        self.changed.emit()
 
     def show_study(self, study: Study) -> None:
-        """Take defaults and choices from the data."""
-        raise NotImplementedError
+        self.form.show_study(study)
+
+    def show_what_applies(self) -> None:
+        self.form.show_what_applies()
+        for control in self.form.controls.values():
+            if control.option.meanings:
+                self.text.say(control.option.meanings[control.value()])
 
     def outdates(self, settings: Settings) -> bool:
+        if self._slider is not None:
+            settings = with_values(settings, {self._slider.setting.path: self.level})
         return self.settings() != settings
 
     def _on_change(self) -> None:
@@ -57,3 +80,6 @@ class Tab(Section):
 
     def _on_level(self) -> None:
         self.level_changed.emit()
+
+    def _on_cheap_change(self) -> None:
+        self.rerun_wanted.emit()

@@ -16,8 +16,8 @@ from napari_tissuestats.analysis.region.comparison import (
     compare,
     metabolite_means,
 )
+from napari_tissuestats.analysis.region.declaration import RegionSettings
 from napari_tissuestats.analysis.study.regions import Region
-from napari_tissuestats.analysis.study.settings import RegionSettings
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import InputError
@@ -30,7 +30,7 @@ from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, So
 from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.common.plot_selection import MARK
 from napari_tissuestats.widgets.forms.region_tab import NO_REGION, RegionTab
-from napari_tissuestats.widgets.study_tracker import PLACEMENT_EVENTS, Follower
+from napari_tissuestats.widgets.study_tracker import PLACEMENT_EVENTS, StudyTracker
 
 SELECTED = -1
 """The key of the cells that are selected on the tissue or brushed in a plot."""
@@ -56,7 +56,11 @@ class RegionTracker(QObject):
     line_drawn = Signal()
 
     def __init__(
-        self, viewer: ViewerModel, follower: Follower, tab: RegionTab, settings: Callable[[], RegionSettings]
+        self,
+        viewer: ViewerModel,
+        follower: StudyTracker,
+        tab: RegionTab,
+        settings: Callable[[], RegionSettings],
     ) -> None:
         super().__init__(follower)
         self._viewer, self._follower, self._tab, self.settings = viewer, follower, tab, settings

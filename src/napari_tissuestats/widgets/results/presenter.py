@@ -25,8 +25,8 @@ from napari_tissuestats.widgets.regions.tracker import RegionTracker
 from napari_tissuestats.widgets.results.inspector import Inspector
 from napari_tissuestats.widgets.results.panel import ResultsPanel
 from napari_tissuestats.widgets.results.side_by_side import SideBySide
-from napari_tissuestats.widgets.runs import WHOLE, Finished, RunBook
-from napari_tissuestats.widgets.study_tracker import Follower
+from napari_tissuestats.widgets.runs import WHOLE, Finished, Runs
+from napari_tissuestats.widgets.study_tracker import StudyTracker
 
 _RESULTS_DOCK = "TissueStats results"
 _Drawn = tuple[Source, Picture, Any]
@@ -44,9 +44,9 @@ class Presenter(QObject):
     def __init__(
         self,
         viewer: Viewer,
-        follower: Follower,
+        follower: StudyTracker,
         tracker: RegionTracker,
-        runs: RunBook,
+        runs: Runs,
         tab: Tab,
         dock: QWidget,
     ) -> None:

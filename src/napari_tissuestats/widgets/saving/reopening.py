@@ -5,27 +5,27 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QObject
 
+from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.stored.reopening import SavedAnalysis
-from napari_tissuestats.analysis.stored.settings_file import title_of
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.io.stores.results_file import has_results
 from napari_tissuestats.layers.sources.section_layers import ORIGIN
 from napari_tissuestats.layers.sources.source import Source
 from napari_tissuestats.widgets.runs import WHOLE, Finished
+from napari_tissuestats.widgets.saving.dock_parts import DockParts
+from napari_tissuestats.widgets.saving.save_menu import SaveMenu
 
-if TYPE_CHECKING:
-    from napari_tissuestats.widgets.dock import TissueStats
 
-
-class Restoring(QObject):
-    def __init__(self, dock: "TissueStats") -> None:
+class Reopening(QObject):
+    def __init__(self, dock: DockParts, keeping: SaveMenu) -> None:
         super().__init__(dock)
         self._dock = dock
+        self._keeping = keeping
         self._restored: set[Any] = set()
         self._gone = count(-2, -1)
         """Scopes for the results of regions that had been deleted."""
@@ -50,10 +50,10 @@ class Restoring(QObject):
         inputs = replace(dock.follower.inputs, source=source)
         dock.follower.inputs = inputs
         dock.follower.adopt(inputs, study)
-        keys, tabs = self._show_regions(source, saved), {tab.title: tab for tab in dock.analyses}
+        keys = self._show_regions(source, saved)
         # A tab shows the options of its run on the whole tissue, which therefore comes last.
         for run in sorted(saved.runs, key=lambda run: run.region is None):
-            tab, scope, content = tabs[title_of(run.settings)], WHOLE, None
+            tab, scope, content = dock.analysis_tabs[analysis_of(run.settings).key], WHOLE, None
             tab.show_settings(run.settings)
             if run.region is not None:
                 scope = keys.get(run.region.name) or next(self._gone)
@@ -66,7 +66,7 @@ class Restoring(QObject):
             )
             dock.runs.finished[tab, scope] = Finished(own, run, study, tab.settings(), content)
         if (origin := source.layer.metadata.get(ORIGIN)) is not None and len(origin.paths) == 1:
-            dock.keeping.saved_as = source, Path(origin.paths[0])
+            self._keeping.saved_as = source, Path(origin.paths[0])
         dock.show_state(json.loads(saved.view.get("state", "{}")), keys)
 
     def _show_regions(self, source: Source, saved: SavedAnalysis) -> dict[str, int]:

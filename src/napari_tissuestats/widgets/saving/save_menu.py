@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from napari.layers import Image
@@ -12,9 +12,10 @@ from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QApplication, QMenu
 
 from napari_tissuestats.analysis.region.comparison import Comparison
+from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.analysis.stored.saving import save_analysis
-from napari_tissuestats.analysis.stored.settings_file import title_of, write_settings
+from napari_tissuestats.analysis.stored.settings_file import write_settings
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError, listed
@@ -27,19 +28,17 @@ from napari_tissuestats.widgets.common.controls import add_action
 from napari_tissuestats.widgets.common.file_dialogs import ask_where_to_save
 from napari_tissuestats.widgets.regions.tracker import SELECTED
 from napari_tissuestats.widgets.runs import Finished
-
-if TYPE_CHECKING:
-    from napari_tissuestats.widgets.dock import TissueStats
+from napari_tissuestats.widgets.saving.dock_parts import DockParts
 
 _FIGURES = "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"
 
 
-class Keeping(QObject):
+class SaveMenu(QObject):
     """matplotlib is imported only when a figure is wanted."""
 
     told = Signal(str, bool)
 
-    def __init__(self, dock: "TissueStats", menu: QMenu) -> None:
+    def __init__(self, dock: DockParts, menu: QMenu) -> None:
         super().__init__(dock)
         self._dock, self._ask = dock, partial(ask_where_to_save, dock)
         self.saved_as: tuple[Source | None, Path] = None, Path()
@@ -148,10 +147,10 @@ class Keeping(QObject):
 
     def _save_settings(self, _source: Source, _study: Study) -> None:
         dock = self._dock
-        tabs = {dock.genes, dock.metabolites, dock.tab, *(tab for tab, _ in dock.runs.finished)}
+        tabs = {dock.tab, *(tab for tab, _ in dock.runs.finished)}
         settings: list[Any] = [
             dock.cells.settings(),
-            *(tab.settings() for tab in dock.analyses if tab in tabs),
+            *(tab.settings() for tab in dock.analysis_tabs.values() if tab in tabs or tab.analysis.always),
         ]
         if dock.region in tabs or dock.tracker.current not in (0, SELECTED):
             settings.append(dock.region_settings())
@@ -168,7 +167,7 @@ class Keeping(QObject):
         current, others = self._current(study), []
         for (_, scope), one in self._dock.runs.finished.items():
             if not any(one is other for other in current):
-                others.append(title_of(one.run.settings))
+                others.append(analysis_of(one.run.settings).title)
             else:
                 runs.append(one.run.renamed(sketches[scope].name) if scope in sketches else one.run)
         return runs, f" Left out, as they are of other or earlier cells: {listed(others)}." if others else ""
