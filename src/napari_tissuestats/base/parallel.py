@@ -67,7 +67,7 @@ event.register("numba:compile", _CompileListener())
 
 @contextmanager
 def use_threads(count: int | None) -> Iterator[None]:
-    """A context that limits the number of threads. Results do not depend on it.
+    """A context that limits the number of threads that the statistics run on.
 
     Parameters
     ----------
