@@ -15,7 +15,6 @@ from napari_tissuestats.base.notices import notify
 
 TESTS = get_args(Test)
 PAIR_TESTS = get_args(PairTest)
-DEFAULT_FDR = FDR
 # A shuffle within this share of the statistic's largest possible value is a tie.
 TIE = 1e-11
 
