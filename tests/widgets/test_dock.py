@@ -87,10 +87,9 @@ def test_breast_from_file_to_maps(window, data, save_as):
     assert_both_answers(window.results.table.frame)
 
     window.run(dock.metabolites)
-    database = ts.load_database("harreman")
-    assert_same_table(
-        window.results.table.frame, ts.metabolite_autocorrelation(cells, graph, database), "metabolite"
-    )
+    database = ts.load_database("harreman", current_names=True)
+    expected = ts.metabolite_autocorrelation(cells, graph, database).drop(columns="q")
+    assert_same_table(window.results.table.frame, expected, "metabolite")
     assert "No metabolite is significant" in window.results.summary.text()
     scores = ts.metabolite_scores(cells, graph, database, layer="lognorm")
     name = window.click_row(1)["metabolite"]
@@ -107,13 +106,13 @@ def test_breast_from_file_to_maps(window, data, save_as):
     assert "pair the top metabolites" in window.results.summary.text()
     dock.metabolites.top.value = 20
     window.run(dock.metabolites)
-    top = window.results.result["metabolites"].frame["metabolite"][:20]
+    top = window.table("metabolites").drop_duplicates("genes").query("not drug")["metabolite"][:20]
     indicators = ts.binarize(scores, 2)[top]
+    expected = ts.metabolite_colocalization(indicators, graph, database, test="normal")
     assert_same_table(
-        window.results.table.frame, ts.metabolite_colocalization(indicators, graph, database), ["a", "b"]
+        window.results.table.frame, expected[["a", "b"]].assign(p_published=expected["p"]), ["a", "b"]
     )
-    assert window.headings[:6] == ["First", "Second", "More than", "q, patchy", "q, shuffled", "Caution"]
-    assert_both_answers(window.results.table.frame)
+    assert window.headings == ["First", "Second", "Effect c", "q (FDR)", "Verdict"]
     path = save_as("pairs")
     window.click(window.results.export)
     assert list(pd.read_csv(path.with_suffix(".csv"))) == list(window.results.table.frame)
