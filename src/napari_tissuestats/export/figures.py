@@ -1,5 +1,6 @@
 """A map as a figure for a paper: over its tissue, with a colour bar or legend and a scale bar."""
 
+import math
 import textwrap
 import threading
 import warnings
@@ -12,11 +13,13 @@ from typing import Any
 import matplotlib
 import numpy as np
 import shapely
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
 
 from napari_tissuestats.analysis.results.pictures import DIVERGING, UNTESTED, Map
 from napari_tissuestats.base.arrays import Floats
@@ -46,6 +49,8 @@ class Stage:
     """In place of discs: images of a map's values and classes that fill the extent."""
     outlines: tuple[tuple[str, str, Any], ...] = ()
     """Regions: the name, colour and geometry of each."""
+    samples: tuple[tuple[str, float, float], ...] = ()
+    """Where several lie side by side: the name of each, and the x and y of its top left corner."""
 
 
 @contextmanager
@@ -63,44 +68,59 @@ def save_figure(make: Callable[[], Figure], path: Path) -> None:
         make().savefig(temporary, format=kind, dpi=_DOTS_PER_INCH, bbox_inches="tight")
 
 
-def map_figure(stage: Stage, shown: Map) -> Figure:
+def map_inches(stage: Stage) -> tuple[float, float]:
+    """A good width and height for the tissue alone."""
     left, right, bottom, top = stage.extent
     aspect = (bottom - top) / (right - left)
     width = _WIDTH_INCHES / max(aspect / 1.2, 1)
-    figure = Figure((width, width * aspect))
-    axes = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
+    return width, width * aspect
+
+
+def map_figure(stage: Stage, shown: Map) -> Figure:
+    figure = Figure(map_inches(stage))
+    draw_map(figure.add_axes((0, 0, 1, 1)), stage, shown)
+    return figure
+
+
+def draw_map(axes: Axes, stage: Stage, shown: Map, legend_columns: int = 1) -> None:
+    left, right, bottom, top = stage.extent
+    axes.set(frame_on=False, xticks=[], yticks=[])
     scale = ScalarMappable(Normalize(*shown.limits), BLUE_RED if shown.signed else "viridis")
     if stage.backdrop is not None:
         axes.imshow(stage.backdrop, extent=stage.extent, interpolation="none")
     _draw_cells(axes, stage, shown, scale)
     keys = [
         Patch(facecolor=colour, edgecolor="#404040", linewidth=0.3, label=f"{readable(name, 44)} ({count:,})")
-        for name, colour, count in shown.legend[:_MOST_CLASSES]
+        for name, colour, count in shown.legend[: _MOST_CLASSES * legend_columns]
     ]
     for name, colour, geometry in stage.outlines:
         for line in shapely.get_parts(geometry.boundary if geometry.area else geometry):
             for ink, weight in (("#000000", 2), (colour, 1.2)):
                 axes.plot(*shapely.get_coordinates(line).T, color=ink, linewidth=weight)
         keys.append(Patch(facecolor="none", edgecolor=colour, linewidth=1.5, label=readable(name, 44)))
+    for name, x, y in stage.samples:
+        paper = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+        axes.text(x, y, readable(name, 30), va="top", fontsize="small", color="black", bbox=paper)
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     has_bar = shown.values is not None
-    axes.set_title(
-        readable(shown.title, 60) + ("" if has_bar else f"\n{readable(shown.caption, 60)}"), loc="left"
-    )
+    lines = [shown.title] if has_bar else [shown.title, shown.caption]
+    axes.set_title("\n".join(readable(line, 60) for line in lines if line), loc="left")
     if has_bar:
         known, (low, high) = np.asarray(shown.values)[shown.codes < 0], shown.limits
         ends = ("neither", "min", "max", "both")[int((known < low).any() + 2 * (known > high).any())]
+        width = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
         bar = axes.inset_axes((1 + 0.1 / width, 0.5, 0.13 / width, 0.5))
-        figure.colorbar(scale, bar, extend=ends, label=readable(shown.caption, 26))
+        axes.figure.colorbar(scale, bar, extend=ends, label=readable(shown.caption, 26))
     if keys:
         corner = (
             {"loc": "lower left", "bbox_to_anchor": (1, 0)}
             if has_bar
             else {"loc": "upper left", "bbox_to_anchor": (1, 1)}
         )
-        axes.legend(keys, [f" {key.get_label()}" for key in keys], frameon=False, handlelength=1, **corner)
-    _add_scale_bar(axes, stage, width * aspect)
-    return figure
+        labels = [f" {key.get_label()}" for key in keys]
+        columns = min(legend_columns, math.ceil(len(keys) / _MOST_CLASSES))
+        axes.legend(keys, labels, frameon=False, handlelength=1, ncols=columns, **corner)
+    _add_scale_bar(axes, stage)
 
 
 def readable(text: object, width: int) -> str:
@@ -135,7 +155,7 @@ def _draw_cells(axes: Any, stage: Stage, shown: Map, scale: ScalarMappable) -> N
     axes.add_collection(discs)
 
 
-def _add_scale_bar(axes: Any, stage: Stage, height_inches: float) -> None:
+def _add_scale_bar(axes: Any, stage: Stage) -> None:
     """Below the tissue, where it is legible whatever the image."""
     span = stage.extent[1] - stage.extent[0]
     decade = 10 ** np.floor(np.log10(span / 4))
@@ -145,7 +165,7 @@ def _add_scale_bar(axes: Any, stage: Stage, height_inches: float) -> None:
         if stage.unit == "µm" and length >= 1000
         else f"{length:,.10g} {stage.unit or 'px'}"
     )
-    below = -0.12 / height_inches
+    below = axes.transAxes + ScaledTranslation(0, -0.12, axes.figure.dpi_scale_trans)
     line = {
         "color": "black",
         "linewidth": 2.5,
@@ -153,5 +173,5 @@ def _add_scale_bar(axes: Any, stage: Stage, height_inches: float) -> None:
         "clip_on": False,
         "gid": "scale-bar",
     }
-    axes.plot([0, length / span], [below, below], transform=axes.transAxes, **line)
-    axes.text(length / span + 0.015, below, label, va="center", transform=axes.transAxes)
+    axes.plot([0, length / span], [0, 0], transform=below, **line)
+    axes.text(length / span + 0.015, 0, label, va="center", transform=below)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
@@ -14,14 +15,21 @@ _MOST_NAMES = 60
 _GUIDE = {"color": "#404040", "linewidth": 0.6, "linestyle": "--"}
 
 
+def plot_inches(plot: Plot) -> tuple[float, float]:
+    return (5.2, 4.4) if isinstance(plot, HeatMap) else (4, 2.8)
+
+
 def plot_figure(plot: Plot) -> Figure:
-    figure = Figure((5.2, 4.4) if isinstance(plot, HeatMap) else (4, 2.8))
-    axes = figure.add_subplot()
+    figure = Figure(plot_inches(plot))
+    draw_plot(figure.add_subplot(), plot)
+    return figure
+
+
+def draw_plot(axes: Axes, plot: Plot) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_title(readable(plot.title, 60), loc="left")
     draw: Any = {HeatMap: _heat_map, Histogram: _histogram, Scatter: _scatter, Curves: _curves, Bars: _bars}
     draw[type(plot)](axes, plot)
-    return figure
 
 
 def _heat_map(axes: Any, plot: HeatMap) -> None:

@@ -9,6 +9,8 @@ from napari_tissuestats.base.parallel import kernel, map_in_order
 
 MOST_POINTS = 25_000
 """Beyond this, a Points layer is slow to recolour and to draw."""
+MOST_OUTLINED = 1500
+"""With more, the points are so small that outlines would hide their colour."""
 _PIXELS_ACROSS_A_DISC = 24
 _MOST_PIXELS = 2**19
 _COARSEST, _DRAWN_AHEAD = 512, 1100

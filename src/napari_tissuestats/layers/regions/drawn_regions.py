@@ -10,7 +10,8 @@ import shapely
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.base.arrays import Bools, Floats
 from napari_tissuestats.graph.geometry import enclosed
-from napari_tissuestats.layers.sources.source import Source, transformed
+from napari_tissuestats.layers.drawing.resampling import transformed
+from napari_tissuestats.layers.sources.source import Source
 
 LINES = ("line", "path")
 _TURN = np.linspace(0, 2 * np.pi, 720, endpoint=False)

@@ -11,14 +11,9 @@ from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.axes import swap_axes
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.graph.geometry import covered
-from napari_tissuestats.layers.sources.section_layers import ROWS_AS_LABELS
-from napari_tissuestats.layers.sources.source import (
-    FOR_REGIONS,
-    MADE_BY_US,
-    Source,
-    transformed,
-    world_matrix,
-)
+from napari_tissuestats.layers.drawing.resampling import transformed
+from napari_tissuestats.layers.drawing.section_scene import ROWS_AS_LABELS
+from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, Source, world_matrix
 
 _CORNERS = np.array([[0.0, 0], [1, 0], [0, 1]])
 _PROBES = 20_000

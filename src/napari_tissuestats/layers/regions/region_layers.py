@@ -16,6 +16,7 @@ from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.io.geojson import MOST_REGIONS
+from napari_tissuestats.layers.drawing.resampling import transformed
 from napari_tissuestats.layers.regions.drawn_regions import (
     LINES,
     CellSketch,
@@ -24,13 +25,7 @@ from napari_tissuestats.layers.regions.drawn_regions import (
     Sketch,
 )
 from napari_tissuestats.layers.sources.choice import has_table
-from napari_tissuestats.layers.sources.source import (
-    FOR_REGIONS,
-    MADE_BY_US,
-    Source,
-    transformed,
-    world_matrix,
-)
+from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, Source, world_matrix
 
 # Those of the maps' palette that show on H&E, on black and on a map.
 _COLOURS = (pictures.YELLOW, pictures.GREEN, pictures.SKY, pictures.ORANGE, "#cc79a7", "#44aa99")

@@ -9,12 +9,12 @@ from napari.layers import Layer, Points, Shapes
 
 from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.layers.drawing.point_pyramids import MOST_POINTS, Dots
+from napari_tissuestats.layers.drawing.section_scene import ROWS_AS_LABELS
 from napari_tissuestats.layers.sources.channels import is_mask
 from napari_tissuestats.layers.sources.filled_shapes import FilledSource
 from napari_tissuestats.layers.sources.labels import LabelsSource
 from napari_tissuestats.layers.sources.points import PointsSource
 from napari_tissuestats.layers.sources.raster_maps import RasterMaps
-from napari_tissuestats.layers.sources.section_layers import ROWS_AS_LABELS
 from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, Source, world_matrix
 
 

@@ -16,8 +16,8 @@ from napari_tissuestats.graph.contiguity import mask_graph
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.masks import find_regions
 from napari_tissuestats.graph.outlines import has_outlines
+from napari_tissuestats.layers.drawing.section_scene import ROWS_AS_LABELS
 from napari_tissuestats.layers.sources.labels import LabelsSource
-from napari_tissuestats.layers.sources.section_layers import ROWS_AS_LABELS
 from napari_tissuestats.layers.sources.source import split_zoom
 
 

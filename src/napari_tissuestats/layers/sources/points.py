@@ -20,11 +20,8 @@ from napari_tissuestats.graph.positions import positions_of, typical_spacing
 from napari_tissuestats.io.annotations import ID_HEADING
 from napari_tissuestats.io.tables.cell_ids import as_text, find_rows
 from napari_tissuestats.layers.drawing.colours import class_colours, colour_scale
-from napari_tissuestats.layers.drawing.point_pyramids import MOST_POINTS
+from napari_tissuestats.layers.drawing.point_pyramids import MOST_OUTLINED, MOST_POINTS
 from napari_tissuestats.layers.sources.source import Source, cells_from_table, split_zoom
-
-# With more, the points are so small that outlines would hide their colour.
-_MOST_OUTLINED = 1500
 
 
 class PointsSource(Source):
@@ -105,7 +102,7 @@ class PointsSource(Source):
         return cells_from_table(numbers, self._features.set_axis(pd.RangeIndex(len(numbers)).astype(str)))
 
     def new_layers(self, rendered: Any) -> list[Layer]:
-        outlined = len(self.centres) <= _MOST_OUTLINED
+        outlined = len(self.centres) <= MOST_OUTLINED
         layer = Points(
             self.centres,
             size=self._drawn_sizes,
@@ -136,7 +133,7 @@ class PointsSource(Source):
                 layer.face_color = np.where(
                     classed[:, None], class_colours(shown)[shown.codes], layer.face_color
                 )
-        if len(self.centres) > _MOST_OUTLINED:  # napari gives a tiny point a border whatever its width
+        if len(self.centres) > MOST_OUTLINED:  # napari gives a tiny point a border whatever its width
             layer.border_color = layer.face_color
         alone = shown.codes == shown.classes.index(ALONE)
         if alone.any() or layer.metadata.get("crosses"):
@@ -172,7 +169,7 @@ class PointsSource(Source):
     @cached_property
     def _drawn_sizes(self) -> Floats:
         """Many small spots grow until they touch, or the stain between them would tint their colours."""
-        if self.centres.shape[1] != 2 or not _MOST_OUTLINED < len(self.centres) <= MOST_POINTS:
+        if self.centres.shape[1] != 2 or not MOST_OUTLINED < len(self.centres) <= MOST_POINTS:
             return self.sizes
         return np.maximum(self.sizes, typical_spacing(self.centres))
 

@@ -15,6 +15,7 @@ from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.arrays import Bools, Floats, Ints
 from napari_tissuestats.base.axes import swap_axes
 from napari_tissuestats.base.notices import collect_notices
+from napari_tissuestats.layers.drawing.resampling import transformed
 from napari_tissuestats.layers.sources.label_table import rows_of_layer
 
 MADE_BY_US = "tissuestats"
@@ -139,10 +140,6 @@ def world_matrix(layer: Layer) -> Floats:
         [*(layer.data_to_world(step) - origin for step in np.eye(layer.ndim)), origin]
     )
     return matrix
-
-
-def transformed(points: Any, matrix: Any) -> Floats:
-    return np.asarray(np.asarray(points, np.float64) @ matrix[:-1, :-1].T + matrix[:-1, -1])
 
 
 def split_zoom(steps: Floats) -> tuple[Floats, float]:
