@@ -58,6 +58,7 @@ nav:
       - which-test.md
       - regions.md
       - keeping.md
+      - plotting.md
       - cohorts.md
       - From other tools: other-tools.md
   - Reference:

@@ -16,6 +16,7 @@ import napari_tissuestats as ts
 
 # The statistics call these with the package's own types, so they are not in the reference.
 INTERNAL = {"Database.match", "Database.measured_genes"}
+INTERNAL |= {f"SavedAnalysis.{name}" for name in ("view", "tissue", "study", "read_all")}
 CHOICES = {"model", "test", "null", "alternative", "depth_model", "species", "complex_mean", "orientation"}
 
 
@@ -28,7 +29,8 @@ def public(holder, names, prefix=""):
             yield from public(found, found.__all__, f"{name}.")
         elif inspect.isclass(found):
             yield prefix + name, found
-            yield from public(found, vars(found), f"{name}.")
+            ours = [one for one in found.__mro__ if one.__module__.startswith(ts.__name__)]
+            yield from public(found, {key: None for one in ours for key in vars(one)}, f"{name}.")
         elif isinstance(found, property):
             yield prefix + name, found
         elif isinstance(found, cached_property):
@@ -69,7 +71,14 @@ def alternatives(hint):
 
 def test_functions_classes_methods_and_properties_are_all_checked():
     assert set(ts.__all__) <= {name.partition(".")[0] for name in PUBLIC}
-    assert {"watch", "Graph.subset", "Graph.weights", "Database.metabolites"} <= set(PUBLIC)
+    assert {
+        "watch",
+        "Graph.subset",
+        "Graph.weights",
+        "Results.save",
+        "pl.spatial",
+        "Database.metabolites",
+    } <= set(PUBLIC)
 
 
 @pytest.mark.parametrize("name", CALLABLE)

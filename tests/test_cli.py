@@ -115,7 +115,7 @@ def test_python_and_the_command_load_neither_napari_nor_qt():
 import sys, napari_tissuestats as ts, napari_tissuestats.cli
 assert not {"numba", "pandas"} & set(sys.modules)
 [getattr(ts, name) for name in ts.__all__]
-import napari_tissuestats.analysis.pipeline
+import napari_tissuestats.api.pipeline
 assert not {"napari", "qtpy", "PyQt6", "PySide6"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)

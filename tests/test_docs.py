@@ -48,7 +48,7 @@ def test_the_readme_leads_to_every_page_and_to_nothing_missing():
 
 def test_every_public_name_is_in_the_reference_once():
     listed = re.findall(r"^::: napari_tissuestats\.(\S+)$", PAGES["python"], re.MULTILINE)
-    assert sorted(listed) == sorted(ts.__all__)
+    assert sorted(listed) == sorted({*ts.__all__, *(f"pl.{name}" for name in ts.pl.__all__)} - {"pl"})
 
 
 def test_the_reference_has_just_the_commands_and_options_that_there_are():

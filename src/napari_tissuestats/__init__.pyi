@@ -1,7 +1,10 @@
+from . import pl as pl
 from .analysis.cohort.run import run_cohort as run_cohort
-from .analysis.pipeline import analyse as analyse
-from .analysis.pipeline import describe_region as describe_region
-from .analysis.pipeline import open_analysis as open_analysis
+from .api.pipeline import analyse as analyse
+from .api.pipeline import describe_region as describe_region
+from .api.pipeline import open_analysis as open_analysis
+from .api.results import Results as Results
+from .api.results import SavedAnalysis as SavedAnalysis
 from .base.errors import Cancelled as Cancelled
 from .base.errors import InputError as InputError
 from .base.notices import Notice as Notice

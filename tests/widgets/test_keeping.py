@@ -6,6 +6,7 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 from skimage.segmentation import expand_labels
@@ -101,6 +102,25 @@ def test_reopening_restores_tables_maps_and_regions_without_computing(worked, sa
     assert [dock.runs.staleness(*key, None) for key in dock.runs.finished] == [""] * 7
     plain = anndata.read_h5ad(path)
     assert plain.obsm["tissuestats_regions"].sum(axis=0).tolist() == [sum(one[2]) for one in regions.values()]
+    saved = ts.open_analysis(path)
+    ax = ts.pl.map(saved, "genes", region=NASTY[2], ax=Figure().subplots())
+    drawn = ts.cells_inside(saved.tissue.positions * saved.tissue.scale, ax.lines[-1].get_xydata())
+    assert np.array_equal(drawn, saved.regions[NASTY[2]].inside)
+    if "mask" in saved.view["ground"]:
+        assert not ax.collections and len(ax.images) == 2
+    else:
+        assert np.allclose(ax.collections[0].get_offsets(), saved.tissue.positions * saved.tissue.scale)
+
+
+def test_the_window_reopens_what_python_saved(window, tmp_path, notices):
+    cells = ts.simulate(400, 40)
+    core = cells.obs["zone"] == "core"
+    whole = ts.analyse(cells, {"genes": {}})
+    window.open((whole | ts.analyse(cells, {"metabolites": {}}, core)).save(tmp_path / "saved.h5ad"))
+    assert window.dock.message.text() == "" and len(window.dock.runs.finished) == 2
+    assert np.array_equal(regions_of(window)["the region"][2], core)
+    window.open_tab(window.dock.genes)
+    assert window.click_row(0)["gene"] == whole["genes"]["gene"][0] == window.map.name
 
 
 @pytest.mark.parametrize("worked", ["file", "mask"], indirect=True)

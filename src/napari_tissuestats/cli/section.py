@@ -1,24 +1,14 @@
 """One input: its results directly in the folder, and a summary."""
 
-import atexit
-import os
-import shutil
-import tempfile
-import threading
-from functools import cache
 from pathlib import Path
 
 from napari_tissuestats.analysis.cohort.cluster import run_one_on_cluster
 from napari_tissuestats.analysis.cohort.section import Job, Section
 from napari_tissuestats.analysis.runs import Run
-from napari_tissuestats.base.compiling import compiling
 from napari_tissuestats.base.console import say
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.io.read import section_name
-
-# A worker may finish two sections at once, and neither napari nor matplotlib is safe on two threads.
-_drawing = threading.Lock()
 
 
 def folder_beside(path: Path) -> Path:
@@ -36,30 +26,11 @@ def analyse_section(origin: Origin, job: Job, folder: Path, scheduler: str | Non
 
 
 def write_report_of(folder: Path, name: str, runs: list[Run]) -> Path:
-    with _drawing:
-        if not compiling.cached:
-            _lend_a_cache_folder()
-        return _write_report(folder, name, runs)
-
-
-@cache
-def _lend_a_cache_folder() -> None:
-    """napari cannot be imported without one, and containers on clusters often have no writable home."""
-    os.environ["XDG_CACHE_HOME"] = folder = tempfile.mkdtemp(prefix="tissuestats-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-
-
-def _write_report(folder: Path, name: str, runs: list[Run]) -> Path:
-    """The tissue is laid out by napari's layers, as in the window. They need no Qt."""
-    from napari.layers import Layer
-
+    """matplotlib is imported only when a report is wanted."""
     from napari_tissuestats.export.report import REPORT_FILE, write_report
-    from napari_tissuestats.layers.maps.figure_background import stage_maker
-    from napari_tissuestats.layers.sources.choice import source_of
-    from napari_tissuestats.layers.sources.section_layers import layers_of
+    from napari_tissuestats.layers.drawing.section_stage import SectionStage
 
     study = runs[0].study
-    layers = [Layer.create(*layer) for layer in layers_of(study.tissue.cells, name)]
-    stage = stage_maker(source_of(layers[-1]), layers, cells=study.values.obs.index)([])
+    stage = SectionStage.of(study.tissue, study.settings.sample or None).plain
     write_report(folder / REPORT_FILE, name, study, runs, stage)
     return folder / REPORT_FILE

@@ -15,20 +15,23 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import EllipseCollection
+from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
+from scipy import sparse
 
-from napari_tissuestats.analysis.results.pictures import DIVERGING, UNTESTED, Map
+from napari_tissuestats.analysis.results.pictures import DIVERGING, GREEN, UNTESTED, VERMILLION, Map
 from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.atomic_write import replacing
+from napari_tissuestats.graph.graph import Graph
 
 FIGURE_TYPES = ("png", "svg", "pdf")
 BLUE_RED = LinearSegmentedColormap.from_list("blue-red", DIVERGING)
 _WIDTH_INCHES, _DOTS_PER_INCH, _MOST_CLASSES = 4.6, 300, 20
+_MOST_VECTOR_LINES = 50_000
 # Text stays editable, and a name with $ in it is no formula.
 _STYLE: Any = {"font.size": 8, "text.parse_math": False, "svg.fonttype": "none", "pdf.fonttype": 42}
 _one_at_a_time = threading.RLock()
@@ -83,11 +86,8 @@ def map_figure(stage: Stage, shown: Map) -> Figure:
 
 
 def draw_map(axes: Axes, stage: Stage, shown: Map, legend_columns: int = 1) -> None:
-    left, right, bottom, top = stage.extent
-    axes.set(frame_on=False, xticks=[], yticks=[])
     scale = ScalarMappable(Normalize(*shown.limits), BLUE_RED if shown.signed else "viridis")
-    if stage.backdrop is not None:
-        axes.imshow(stage.backdrop, extent=stage.extent, interpolation="none")
+    _draw_stage(axes, stage)
     _draw_cells(axes, stage, shown, scale)
     keys = [
         Patch(facecolor=colour, edgecolor="#404040", linewidth=0.3, label=f"{readable(name, 44)} ({count:,})")
@@ -98,10 +98,6 @@ def draw_map(axes: Axes, stage: Stage, shown: Map, legend_columns: int = 1) -> N
             for ink, weight in (("#000000", 2), (colour, 1.2)):
                 axes.plot(*shapely.get_coordinates(line).T, color=ink, linewidth=weight)
         keys.append(Patch(facecolor="none", edgecolor=colour, linewidth=1.5, label=readable(name, 44)))
-    for name, x, y in stage.samples:
-        paper = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        axes.text(x, y, readable(name, 30), va="top", fontsize="small", color="black", bbox=paper)
-    axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     has_bar = shown.values is not None
     lines = [shown.title] if has_bar else [shown.title, shown.caption]
     axes.set_title("\n".join(readable(line, 60) for line in lines if line), loc="left")
@@ -120,6 +116,40 @@ def draw_map(axes: Axes, stage: Stage, shown: Map, legend_columns: int = 1) -> N
         labels = [f" {key.get_label()}" for key in keys]
         columns = min(legend_columns, math.ceil(len(keys) / _MOST_CLASSES))
         axes.legend(keys, labels, frameon=False, handlelength=1, ncols=columns, **corner)
+
+
+def draw_graph(axes: Axes, stage: Stage, graph: Graph) -> None:
+    _draw_stage(axes, stage)
+    pairs = np.column_stack(sparse.triu(graph.weights + graph.weights.T).nonzero())
+    weight = min(30 / np.sqrt(len(stage.centres)), 1.0)
+    many = len(pairs) > _MOST_VECTOR_LINES
+    axes.add_collection(
+        LineCollection(stage.centres[pairs], colors=GREEN, linewidths=weight, rasterized=many)
+    )
+    axes.set_title("Neighbours", loc="left")
+    if graph.isolated.any():
+        label = f"no neighbours ({graph.isolated.sum():,})"
+        axes.plot(
+            *stage.centres[graph.isolated].T,
+            "x",
+            color=VERMILLION,
+            markersize=5 * weight,
+            label=label,
+            mew=weight,
+        )
+        axes.legend(frameon=False, markerscale=1 / weight, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _draw_stage(axes: Axes, stage: Stage) -> None:
+    """The image, the samples' names and the scale bar."""
+    left, right, bottom, top = stage.extent
+    axes.set(frame_on=False, xticks=[], yticks=[])
+    if stage.backdrop is not None:
+        axes.imshow(stage.backdrop, extent=stage.extent, interpolation="none")
+    for name, x, y in stage.samples:
+        paper = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+        axes.text(x, y, readable(name, 30), va="top", fontsize="small", color="black", bbox=paper)
+    axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     _add_scale_bar(axes, stage)
 
 

@@ -15,8 +15,7 @@ from napari_tissuestats.io.read import read, section_name
 from napari_tissuestats.io.recognition.file_names import holds_positions
 from napari_tissuestats.io.simulate import simulate
 from napari_tissuestats.io.tables.position_columns import AmbiguousTable
-from napari_tissuestats.layers.drawing.section_scene import image_layer
-from napari_tissuestats.layers.sources.saved_layer import LayerData
+from napari_tissuestats.layers.drawing.section_scene import LayerData, image_layer
 from napari_tissuestats.layers.sources.section_layers import layers_of
 
 QUESTION = "tissuestats_question"

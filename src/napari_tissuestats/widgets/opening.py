@@ -12,11 +12,11 @@ from qtpy.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFileDialog, QT
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.text import reading
 from napari_tissuestats.io.tables.position_columns import AmbiguousTable
+from napari_tissuestats.layers.drawing.section_scene import LayerData
 from napari_tissuestats.layers.first_look import PHOTOS
 from napari_tissuestats.layers.maps.display import frame
 from napari_tissuestats.layers.reader import QUESTION, make_sample, read_each, read_layers
 from napari_tissuestats.layers.sources.attach import table_for
-from napari_tissuestats.layers.sources.saved_layer import LayerData
 from napari_tissuestats.layers.sources.source import Source
 from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.common.controls import Text

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -26,6 +26,7 @@ from napari_tissuestats.analysis.stored.settings_file import (
     from_sections,
     read_settings,
 )
+from napari_tissuestats.base.defaults import Orientation
 from napari_tissuestats.base.errors import Cancelled, InputError
 from napari_tissuestats.base.files.write_probe import probing
 from napari_tissuestats.base.notices import notify
@@ -37,27 +38,71 @@ from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 from napari_tissuestats.io.tables.csv_export import write_csv
 
 
+class DaskClient(Protocol):
+    """A `distributed.Client`, named without importing that package."""
+
+    def submit(self, *args: Any, **kwargs: Any) -> Any: ...
+
+
 def run_cohort(
     inputs: Iterable[PathName | Sequence[PathName]],
     folder: PathName,
     settings: SettingsSource = None,
-    client: Any = None,
+    client: DaskClient | str | None = None,
     *,
     by_sample: bool = False,
     coordinates: PathName | None = None,
     position_columns: Sequence[str] | None = None,
-    orientation: str | None = None,
+    orientation: Orientation | None = None,
     bin_size: int | None = None,
     table: str | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Analyse each input into its own sub-folder of `folder`, and return the tables that compare them, by name.
+    """Analyse each input alone into its own sub-folder, and compare the sections.
 
-    An input is a path, or a list of paths that are one study. `settings` is as in `analyse`; genes and metabolites
-    are always analysed. Sections that are finished, with the same settings and input, are not run again. One that
-    fails gets a notice, and its `error` in the table `sections`. `client` is a Dask client or a scheduler's
-    address. The keywords after `by_sample` are those of `read`.
+    Sections that are finished, with the same settings and input, are not run again. One that fails gets a notice,
+    and its `error` in the table `sections`. The counts of sections in which a row is significant are descriptive:
+    they are no test between groups.
 
-    The counts of sections in which a row is significant are descriptive: they are no test between groups.
+    Parameters
+    ----------
+    inputs
+        The sections. Each is a path, or a list of paths that are one study.
+    folder
+        Where each section's results and the cohort's tables are written.
+    settings
+        As for `analyse`. Genes and metabolites are always analysed.
+    client
+        A Dask client or a scheduler's address, to run on a cluster. By default the sections run here in turn.
+    by_sample
+        Also compute each table within each sample of a section.
+    coordinates
+        A table of positions, as for `read`.
+    position_columns
+        The columns of x and y, as for `read`.
+    orientation
+        Which way round a plain table is, as for `read`.
+    bin_size
+        Visium HD's bin size in micrometres, as for `read`.
+    table
+        Which table of a SpatialData store, as for `read`.
+
+    Returns
+    -------
+    dict of str to pandas.DataFrame
+        The tables that compare the sections, by name. `sections` has a row for each input. The manual's page
+        "Cohorts" describes the others.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import napari_tissuestats as ts
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     files = [f"{folder}/first.h5ad", f"{folder}/second.h5ad"]
+    ...     for seed, file in enumerate(files):
+    ...         _ = ts.analyse(ts.simulate(300, 40, seed), {"genes": {}}).save(file)
+    ...     tables = ts.run_cohort(files, f"{folder}/results")
+    >>> tables["sections"]["section"].tolist()
+    ['first', 'second']
     """
     options = {
         "coordinates": coordinates,

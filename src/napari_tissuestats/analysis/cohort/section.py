@@ -96,7 +96,7 @@ class Section:
     job: Job
     folder: Path
     write_report: ReportWriter | None = None
-    """Given by the command, since a report needs napari's layers."""
+    """Given by the command, since the code that draws a report lies above this package."""
 
     @property
     def inputs(self) -> list[Path]:

@@ -43,8 +43,8 @@ _FIRST_WITH_ALLOWANCES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class SavedAnalysis:
-    """Made by `open_analysis`."""
+class StoredAnalysis:
+    """The parts of a saved analysis, read from its cells as they are asked for."""
 
     cells: AnnData
 
@@ -70,6 +70,7 @@ class SavedAnalysis:
 
     @property
     def graph(self) -> Graph:
+        """The whole tissue's neighbours."""
         return self.study.graph
 
     @property
@@ -78,6 +79,7 @@ class SavedAnalysis:
 
     @cached_property
     def regions(self) -> dict[str, Region]:
+        """By name. Each has `inside`, a bool per cell, and serves as `inside` for `analyse`."""
         with _complete():
             listed = json.loads(self._stored.get(REGIONS, "[]"))
             return {one["name"]: _region(one, self._main[1][REGIONS][one["name"]]) for one in listed}
@@ -109,6 +111,7 @@ class SavedAnalysis:
 
     @cached_property
     def runs(self) -> list[Run]:
+        """Every run, also those on regions. Each has its `region`, and its tables by name as `frames`."""
         with _complete():
             records = self._stored["runs"] if "runs" in self._stored else self._runs_of_format_1()
             return [self._run(records[number]) for number in sorted(records, key=int)]

@@ -70,7 +70,7 @@ def read_spatialdata(
                 ids=about["instance_key"],
                 of=(about["region_key"], str(name)),
             )
-    cells = _placed(cells, pd.concat(positions).sort_index())
+    cells = placed(cells, pd.concat(positions).sort_index())
     if len(set(systems.values())) > 1:
         cells.uns[SAMPLE_KEY] = about["region_key"]
     if outlines:
@@ -213,7 +213,7 @@ def _cells_of(element: Path, matrix: Floats, cells: AnnData) -> tuple[pd.Index, 
     return ids, shapely.get_coordinates(shapely.centroid(shapes)), shapes if radius is None else None
 
 
-def _placed(cells: AnnData, positions: pd.DataFrame) -> AnnData:
+def placed(cells: AnnData, positions: pd.DataFrame) -> AnnData:
     if positions.empty:
         raise InputError(
             "No row of the table has a label or shape with its id. Check the table's instance key."

@@ -45,8 +45,8 @@ def write_results(
 ) -> None:
     stored = AnnData(
         None if goes_by_rows(cells.X) else cells.X,
-        _storable(cells.obs),
-        _storable(cells.var),
+        storable(cells.obs),
+        storable(cells.var),
         uns={key: value for key, value in cells.uns.items() if key != KEY},
         **{
             part: {key: value for key, value in getattr(cells, part).items() if not _ours(key)}
@@ -54,7 +54,7 @@ def write_results(
         },
     )
     if cells.raw is not None:
-        stored.raw = AnnData(cells.raw.X, var=_storable(cells.raw.var))
+        stored.raw = AnnData(cells.raw.X, var=storable(cells.raw.var))
     if "spatial" not in stored.obsm and graph.positions is not None:
         stored.obsm["spatial"] = np.array(graph.positions)
     parts = packed(graph, tables, per_cell)
@@ -92,7 +92,7 @@ def packed(
 ) -> dict[str, Any]:
     return {
         "weights": sparse.csr_matrix(graph.weights, copy=True),
-        "tables": {name: _storable(table.reset_index(drop=True)) for name, table in tables.items()},
+        "tables": {name: storable(table.reset_index(drop=True)) for name, table in tables.items()},
         "per_cell": {
             name: frame.to_numpy(None if frame.shape[1] else float) for name, frame in per_cell.items()
         },
@@ -167,7 +167,7 @@ def _ours(key: str | None) -> bool:
     return key is None or key.startswith(f"{KEY}_")
 
 
-def _storable(frame: pd.DataFrame) -> pd.DataFrame:
+def storable(frame: pd.DataFrame) -> pd.DataFrame:
     """With text keys, and text as categories, which may be missing or mixed with numbers."""
     columns = {}
     for place, name in enumerate(

@@ -24,8 +24,8 @@ from napari_tissuestats.io.image_metadata import (
 from napari_tissuestats.io.images.pyramids import is_rgb, open_pyramid, rows_and_columns
 from napari_tissuestats.layers.drawing.mosaics import Piece, Raster, fill_outlines, mosaic
 from napari_tissuestats.layers.drawing.sample_layout import Layout, lay_out
-from napari_tissuestats.layers.sources.saved_layer import LayerData
 
+LayerData = tuple[Any, dict[str, Any], str]
 ROWS_AS_LABELS = "rows_as_labels"
 """The metadata key of a Labels layer in which row i of the AnnData is label i + 1."""
 STAIN_COLOURS = {

@@ -21,8 +21,7 @@ from napari_tissuestats.io.stores.results_file import KEY, has_results
 from napari_tissuestats.layers.drawing.point_pyramids import MOST_OUTLINED, MOST_POINTS, Dots
 from napari_tissuestats.layers.drawing.resampling import Grid, blended, transformed
 from napari_tissuestats.layers.drawing.sample_layout import Layout
-from napari_tissuestats.layers.drawing.section_scene import ROWS_AS_LABELS, STAIN_COLOURS, scene_of
-from napari_tissuestats.layers.sources.saved_layer import LayerData
+from napari_tissuestats.layers.drawing.section_scene import ROWS_AS_LABELS, STAIN_COLOURS, LayerData, scene_of
 
 _Fill = Callable[[Map], tuple[Any, Any]]
 
@@ -36,7 +35,7 @@ class SectionStage:
     @classmethod
     def of(cls, tissue: Tissue, sample: str | None = None) -> "SectionStage":
         """`sample` is the column that names the samples, if it is known. A volume is seen from above."""
-        (*images, ground), layout = scene_of(tissue.cells, "", tissue.scale, sample)
+        (*images, ground), layout = scene_of(_as_analysed(tissue), "", tissue.scale, sample)
         centres = layout.positions[:, :2] * tissue.scale
         sizes = np.full(len(centres), _cell_size(ground, layout) * tissue.scale)
         margin = max(np.ptp(centres, axis=0).max() / 30, sizes.max())
@@ -73,6 +72,16 @@ class SectionStage:
             for shift in shifts
         ]
         return shapely.union_all(copies)
+
+
+def _as_analysed(tissue: Tissue) -> AnnData:
+    """A layer may have put the cells elsewhere than their table does. The table's images then do not fit them."""
+    own = np.asarray(tissue.cells.obsm.get("spatial", ()), np.float64)
+    if own.shape == tissue.positions.shape and np.allclose(
+        own, tissue.positions, rtol=0, atol=tissue.spacing / 2
+    ):
+        return tissue.cells
+    return AnnData(obs=tissue.cells.obs.copy(), obsm={"spatial": tissue.positions})
 
 
 def _moved(places: Floats, shift: Floats, scale: float) -> Floats:
@@ -126,7 +135,7 @@ def _fill(cells: AnnData, ground: LayerData, centres: Floats, sizes: Floats, gri
     """None where each cell is a disc of its own. `centres` are rows and columns in the world."""
     data, style, kind = ground
     saved = cells.uns[KEY].get("view", {}).get("ground", {}) if has_results(cells) else {}
-    if np.ndim(saved.get("mask")) == 2 and len(saved["centres"]) == cells.n_obs:
+    if np.ndim(saved.get("mask", ())) == 2 and len(saved["centres"]) == cells.n_obs:
         pixels = np.column_stack([saved["centres"], np.ones(cells.n_obs)])
         to_world = np.vstack([np.linalg.lstsq(pixels, centres)[0].T, [0, 0, 1]])
         fits = np.allclose(transformed(saved["centres"], to_world), centres, atol=sizes[0] / 2)

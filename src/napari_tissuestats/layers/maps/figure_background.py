@@ -1,12 +1,10 @@
 """What the viewer shows under a map, resampled to one upright picture for a figure."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
 from napari.layers import Image, Layer
 
@@ -26,12 +24,10 @@ def stage_maker(
     layers: Iterable[Layer],
     point: Sequence[float] = (),
     seen: Floats | None = None,
-    cells: pd.Index | None = None,
 ) -> Callable[[Sequence[Region]], Stage]:
     """Notes how the layers look now. What it returns is slow, and safe off the window's thread.
 
-    `seen` has the corners of the part of the world to show, if not all. `cells` are those that the maps will be of,
-    where the layer may lack some.
+    `seen` has the corners of the part of the world to show, if not all.
     """
     images = [
         (layer.data, world_matrix(layer), _colouring(layer), layer.opacity, layer.blending == "additive")
@@ -43,8 +39,7 @@ def stage_maker(
     ]
 
     def make(regions: Sequence[Region]) -> Stage:
-        own = source.tissue().cells.obs_names
-        rows = None if cells is None or cells.equals(own) else cells.get_indexer(own)
+        source.tissue()  # which finds the centres
         world = transformed(source.centres, source.to_world)
         sizes = source.sizes_of(np.arange(len(world))) * np.linalg.norm(source.steps[-1])
         margin = max(np.ptp(world[:, -2:], axis=0).max() / 30, sizes.max())
@@ -62,7 +57,7 @@ def stage_maker(
             if (geometry := one.outline if one.line is None else one.line) is not None
             and not geometry.is_empty
         ]
-        fill = partial(_fill, source, grid, rows) if isinstance(source, RasterMaps) else None
+        fill = partial(_fill, source, grid) if isinstance(source, RasterMaps) else None
         extent = low[1], high[1], high[0], low[0]
         return Stage(
             extent,
@@ -90,11 +85,7 @@ def _colouring(layer: Image) -> Callable[[Any], Floats]:
     return colour
 
 
-def _fill(source: RasterMaps, grid: Grid, rows: Any, shown: Map) -> tuple[Any, Any]:
-    if rows is not None:
-        shown = replace(
-            shown, codes=shown.codes[rows], values=None if shown.values is None else shown.values[rows]
-        )
+def _fill(source: RasterMaps, grid: Grid, shown: Map) -> tuple[Any, Any]:
     values, classes = source.render(shown)
     return grid.sample(values, source.pixels_to_world, 0, np.nan), grid.sample(
         classes, source.pixels_to_world, 0, 0

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from napari_tissuestats.base.notices import notify
+from napari_tissuestats.layers.drawing.section_scene import LayerData
 
-LayerData = tuple[Any, dict[str, Any], str]
 SAVED_LABELS = "tissuestats_labels"
 """The metadata key of each row's frame and label, and of whether the mask's planes are frames."""
 LARGEST_SAVED_MASK = 2**29

@@ -15,8 +15,8 @@ from napari_tissuestats.io.image_metadata import (
 from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.io.stores.results_file import KEY, has_results
 from napari_tissuestats.layers.drawing.point_pyramids import MOST_POINTS, Dots
-from napari_tissuestats.layers.drawing.section_scene import scene_of
-from napari_tissuestats.layers.sources.saved_layer import LayerData, as_recorded, recorded_name
+from napari_tissuestats.layers.drawing.section_scene import LayerData, scene_of
+from napari_tissuestats.layers.sources.saved_layer import as_recorded, recorded_name
 from napari_tissuestats.layers.sources.source import MADE_BY_US
 
 OVERVIEW = "tissuestats_overview"

@@ -11,7 +11,7 @@ import numpy as np
 from qtpy.QtCore import QObject
 
 from napari_tissuestats.analysis.registry import analysis_of
-from napari_tissuestats.analysis.stored.reopening import SavedAnalysis
+from napari_tissuestats.analysis.stored.reopening import StoredAnalysis
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.io.stores.results_file import has_results
 from napari_tissuestats.layers.sources.section_layers import ORIGIN
@@ -40,7 +40,7 @@ class Reopening(QObject):
             dock.follower.stop()
             dock.runs.worker.start(partial(_load, source), partial(self._show, source))
 
-    def _show(self, source: Source, saved: SavedAnalysis) -> None:
+    def _show(self, source: Source, saved: StoredAnalysis) -> None:
         dock, study = self._dock, saved.study
         if dock.follower.inputs is None or not dock.follower.inputs.source.lies_on(source.layer):
             self._restored.discard(source.layer.unique_id)
@@ -69,7 +69,7 @@ class Reopening(QObject):
             self._keeping.saved_as = source, Path(origin.paths[0])
         dock.show_state(json.loads(saved.view.get("state", "{}")), keys)
 
-    def _show_regions(self, source: Source, saved: SavedAnalysis) -> dict[str, int]:
+    def _show_regions(self, source: Source, saved: StoredAnalysis) -> dict[str, int]:
         shapes, regions, keys = json.loads(saved.view.get("shapes", "{}")), self._dock.tracker.regions, {}
         for name, region in saved.regions.items():
             if name in shapes:
@@ -80,8 +80,8 @@ class Reopening(QObject):
         return keys
 
 
-def _load(source: Source) -> SavedAnalysis:
-    saved = SavedAnalysis(source.layer.metadata["adata"])
+def _load(source: Source) -> StoredAnalysis:
+    saved = StoredAnalysis(source.layer.metadata["adata"])
     if not source.tissue().cells.obs_names.equals(saved.cells.obs_names):
         raise InputError(
             "The layer's cells are not those of its saved analysis. Press Run to compute it anew."

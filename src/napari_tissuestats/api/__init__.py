@@ -1,0 +1,1 @@
+"""Whole analyses from Python: running them, and keeping their results."""
