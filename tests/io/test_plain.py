@@ -96,7 +96,7 @@ def test_qupath_and_cellprofiler_exports(write):
     qupath = "Image\tObject ID\tClassification\tCentroid X µm\tCentroid Y µm\tCell: CD3 mean\n"
     cells = ts.read(write("q.tsv", qupath + "a.tif\t1f\tTumor\t1.5\t2.5\t0.25\na.tif\t2e\t\t3.5\t4.5\t7\n"))
     assert (
-        cells.to_df().to_dict() == {"Cell: CD3 mean": {"1f": 0.25, "2e": 7}}
+        cells.to_df().to_dict() == {"CD3": {"1f": 0.25, "2e": 7}}
         and cells.obs["Classification"]["1f"] == "Tumor"
     )
     assert cells.uns["spatial"]["section"]["scalefactors"]["microns_per_pixel"] == 1
@@ -107,7 +107,7 @@ def test_qupath_and_cellprofiler_exports(write):
         + "Location_Center_Z,Intensity_DNA\n"
     )
     cells = ts.read(write("Cells.csv", header + "1,1,5,6,9,9,5.5,6.5,0,0.1\n2,1,7,8,9,9,7.5,8.5,0,0.2\n"))
-    assert cells.var_names.tolist() == ["Intensity_DNA"] and cells.obsm["spatial"].tolist() == [
+    assert cells.var_names.tolist() == ["DNA"] and cells.obsm["spatial"].tolist() == [
         [5.5, 6.5],
         [7.5, 8.5],
     ]

@@ -12,6 +12,8 @@ from napari_tissuestats.base.arrays import Bools, Ints
 from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.notices import notify
 
+MEASURED_COLUMN = "tissuestats_measured"
+"""The column of `var` that is True for intensities and the like, which are no counts even if they are whole."""
 _CONTROL_NAME = re.compile(
     r"(neg_?prb|neg_?control|negative[-_ ]?\d|blank([-_ ]|\d)|system_?control|false_?code|antisense_"
     r"|(unassigned|deprecated)_?codeword|intergenic_region|genomic_?control)",
@@ -57,6 +59,10 @@ def control_flags(var: pd.DataFrame) -> Bools:
             kinds = [kind for kind in var[column].unique() if _CONTROL_TYPE.search(str(kind))]
             flags |= var[column].isin(kinds).to_numpy()
     return flags
+
+
+def are_measured(var: pd.DataFrame) -> bool:
+    return MEASURED_COLUMN in var and bool(var[MEASURED_COLUMN].eq(True).all())
 
 
 class GeneNames:

@@ -1,7 +1,6 @@
 """Columns from a second table, such as cell types or regions, joined to loaded cells."""
 
 import os
-import re
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +14,7 @@ from napari_tissuestats.base.files.tables import heading
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.io.stores.copying import copied
 from napari_tissuestats.io.tables.cell_ids import as_text, best_key, check_join
-
-ID_HEADING = re.compile(
-    r"(cell|spot|object|entity|instance|label|bead)(id|name|number|index)?|barcodes?|id|index|name|rownames|unnamed0"
-)
+from napari_tissuestats.io.tables.column_words import ID_HEADING
 
 
 def annotate(cells: AnnData, table: str | os.PathLike[str]) -> AnnData:

@@ -26,6 +26,13 @@ class ReadOptions(Settings):
         flag="--orientation",
         labels={"cells-by-genes": "cells", "genes-by-cells": "genes"},
     )
+    roles: tuple[str, ...] = option(
+        (),
+        label="Column roles",
+        help="Overrules what a table's columns are taken for, as in Area=marker. The roles are marker, shape, id, "
+        "position and annotation.",
+        flag="--roles",
+    )
     bin_size: int | None = option(
         None, label="Bin size", help="Visium HD's bin size in µm.", flag="--bin-size", least=1, unset="8"
     )

@@ -1,7 +1,7 @@
 """One way in for every format."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -35,6 +35,7 @@ def read(
     *,
     position_columns: Sequence[str] | None = None,
     orientation: Orientation | None = None,
+    roles: Mapping[str, str] | Sequence[str] | None = None,
     bin_size: int | None = None,
     table: str | None = None,
     backed: bool = False,
@@ -54,6 +55,10 @@ def read(
         The columns of x, y and perhaps z. Needed only where they are not found, or several sets are.
     orientation
         Which way round a plain table is. Needed only where that is ambiguous.
+    roles
+        Overrules what the columns of a plain table are taken for, as in ``{"Area": "marker"}`` or
+        ``["Area=marker"]``. The roles are marker, shape, id, position and annotation.
+        ``uns["tissuestats_roles"]`` lists the role that each column got.
     bin_size
         Visium HD's bin size in micrometres. By default it is the size nearest to 8.
     table
@@ -102,6 +107,7 @@ def read(
         "coordinates": coordinates,
         "position_columns": position_columns,
         "orientation": orientation,
+        "roles": roles,
         "bin_size": bin_size,
         "table": table,
         "backed": backed,

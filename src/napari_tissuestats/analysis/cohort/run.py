@@ -1,7 +1,7 @@
 """Many sections, each analysed alone into its own folder, and then compared."""
 
 import os
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, Protocol
@@ -36,6 +36,7 @@ from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.io.recognition.lookup import PathName, files_of
 from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 from napari_tissuestats.io.tables.csv_export import write_csv
+from napari_tissuestats.io.tables.roles import parse_roles, role_texts
 
 
 class DaskClient(Protocol):
@@ -54,6 +55,7 @@ def run_cohort(
     coordinates: PathName | None = None,
     position_columns: Sequence[str] | None = None,
     orientation: Orientation | None = None,
+    roles: Mapping[str, str] | Sequence[str] | None = None,
     bin_size: int | None = None,
     table: str | None = None,
 ) -> dict[str, pd.DataFrame]:
@@ -108,6 +110,7 @@ def run_cohort(
         "coordinates": coordinates,
         "position_columns": position_columns,
         "orientation": orientation,
+        "roles": role_texts(parse_roles(roles)) or None,
         "bin_size": bin_size,
         "table": table,
     }

@@ -15,6 +15,7 @@ from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.base.defaults import Model, Species
 from napari_tissuestats.base.errors import InputError, counted
+from napari_tissuestats.base.genes import are_measured
 from napari_tissuestats.base.notices import collect_notices, notify
 from napari_tissuestats.base.options import settings_in
 from napari_tissuestats.base.parallel import cancellable
@@ -170,7 +171,7 @@ def choose_values(tissue: Tissue, layer: str | None) -> Values:
         raise InputError("The cells have no measurements. Open a file with a count matrix.")
     if tissue.measured:
         return Values(cells.X, cells.var, cells.obs, counts=False)
-    if layer is not None:
+    if layer is not None or are_measured(cells.var):
         return Values.of(cells, layer)
     # Whole numbers under another name may be anything, such as spliced reads or ranks.
     names = [name for name in matrix_names(cells) if name == "X" or re.search("count|raw|umi", name, re.I)]

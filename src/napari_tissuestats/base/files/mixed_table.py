@@ -62,6 +62,10 @@ class Grid:
             )
         return np.asarray(self._parsed[codes])
 
+    def some_numbers(self, columns: Any, most_rows: int) -> Floats:
+        """Of rows from all over the table. Words are NaN."""
+        return np.asarray(self._parsed[self.codes[:: 1 + len(self.codes) // most_rows, columns]])
+
     def column(self, column: int) -> Any:
         """Numbers if all are, whole ones if they can be; else categories."""
         if not self.numeric[column] or self._words[self.codes[:, column]].any():

@@ -1,4 +1,4 @@
-"""Plain tables of cells x genes or genes x cells, and the per-cell exports of QuPath and CellProfiler."""
+"""Plain tables of cells x genes or genes x cells, and the per-cell exports of programs that measure images."""
 
 import re
 from collections.abc import Sequence
@@ -18,27 +18,23 @@ from napari_tissuestats.base.files.mixed_table import Grid, read_grid
 from napari_tissuestats.base.files.tables import heading, report_dates
 from napari_tissuestats.base.genes import unique_names
 from napari_tissuestats.base.notices import notify
-from napari_tissuestats.io.annotations import ID_HEADING, add_columns, keys_of
+from napari_tissuestats.io.annotations import add_columns, keys_of
 from napari_tissuestats.io.image_metadata import state_scale
 from napari_tissuestats.io.recognition.file_names import positions_beside, tables_in
 from napari_tissuestats.io.tables.cell_ids import best_key, check_join
+from napari_tissuestats.io.tables.cell_table import cells_of_table, tell_of_roles
+from napari_tissuestats.io.tables.column_words import ID_HEADING, Role
 from napari_tissuestats.io.tables.position_columns import (
     AmbiguousTable,
-    candidate_positions,
     choose_positions,
     how_to_give_positions,
     how_to_name_positions,
 )
+from napari_tissuestats.io.tables.roles import StatedRoles, assign_roles
 
 ORIENTATIONS: tuple[Orientation, ...] = get_args(Orientation)
 _GENE_HEADING = re.compile(r"(gene|feature|symbol|target|probe)s?(name|symbol|id)?")
 _GRID_NAME = re.compile(r"X?(-?\d+(?:\.\d+)?)x(-?\d+(?:\.\d+)?)")
-# Numbers that describe a cell, and must not count towards its depth.
-_ABOUT_A_CELL = re.compile(
-    r"(sample|library|slide|section|slice|batch|fov|field|frame|image|roi|donor|patient|replicate|region|cluster|leiden|louvain"
-    r"|celltype|class|parent)(id|number|label)?|seuratclusters|(cell|nucleus)?(area|volume|size)|(total|n|transcript)(counts?|genes|umis?)\w*"
-    r"|nfeature\w*|pctcounts\w+|percentmt|intissue|array(row|col)|selected|z|metadata\w+|parent\w+|numberobjectnumber"
-)
 
 
 def read_plain(
@@ -46,6 +42,7 @@ def read_plain(
     coordinates: Path | None = None,
     orientation: Orientation | None = None,
     position_columns: Sequence[str] | None = None,
+    roles: StatedRoles = None,
 ) -> AnnData:
     """Where the positions are found also tells which way round the table is."""
     require_choice(named("orientation"), orientation, (None, *ORIENTATIONS))
@@ -60,7 +57,7 @@ def read_plain(
         raise InputError(f"{path.name} has no column of gene names, so it cannot be {orientation}.")
     if coordinates is None:
         for grid in ways.values():
-            if (cells := _with_own_positions(grid, position_columns)) is not None:
+            if (cells := _with_own_positions(grid, position_columns, roles)) is not None:
                 return cells
         if (coordinates := positions_beside(path)) is None:
             raise InputError(
@@ -84,7 +81,7 @@ def read_plain(
             ways[ORIENTATIONS[0]].preview(),
         )
     chosen = max(joins, key=lambda name: (joins[name][0] >= 0).sum())
-    return with_positions(cells_of_grid(ways[chosen]), places, position_columns)
+    return with_positions(cells_of_grid(ways[chosen], roles=roles), places, position_columns)
 
 
 def _undecided(joins: dict[Orientation, tuple[Ints, pd.Index]], places: Grid) -> bool:
@@ -106,44 +103,25 @@ def with_positions(cells: AnnData, places: Grid, position_columns: Sequence[str]
     return _placed(cells, places.numbers([places.header.index(axis) for axis in axes])[rows[rows >= 0]], axes)
 
 
-def cells_of_grid(grid: Grid, axes: Sequence[str] = ()) -> AnnData:
-    """Without positions. Words, ids and the usual descriptions of a cell go to `obs`."""
-    places = {*axes, *(axis for found in candidate_positions(grid.header) for axis in found)}
-    names, plain = _name_column(grid), list(map(heading, grid.header))
-    about = [
-        not grid.numeric[column]
-        or not name
-        or name in places
-        or bool(ID_HEADING.fullmatch(plain[column]) or _ABOUT_A_CELL.fullmatch(plain[column]))
-        for column, name in enumerate(grid.header)
-    ]
-    genes = [column for column, described in enumerate(about) if not described and column != names]
-    numbers = grid.numbers(genes)
-    var = pd.DataFrame(index=unique_names(grid.header[column] for column in genes))
-    report_dates(var.index, grid.name)
-    if len(holed := var.index[np.isnan(numbers).any(axis=0)]):
+def cells_of_grid(grid: Grid, axes: Sequence[str] = (), roles: StatedRoles = None) -> AnnData:
+    """Without positions. Every column that is no marker goes to `obs`."""
+    known: dict[int, Role] = {grid.header.index(axis): "position" for axis in axes}
+    omitted = None
+    if (names := _name_column(grid)) is not None:
+        known[names] = "id"
+        omitted = None if grid.numeric[names] else names
+    assigned = assign_roles(grid, roles, known)
+    cells = cells_of_table(grid, assigned, unique_names(_names(grid), "cell name"), omitted)
+    report_dates(cells.var_names, grid.name)
+    if len(holed := cells.var_names[np.isnan(cells.X).any(axis=0)]):
         notify(
             f"{grid.name} has empty cells for {counted(len(holed), 'gene')} ({listed(holed)}), "
             "which cannot be tested. Write 0 where none was counted."
         )
-    described = [
-        column
-        for column in np.flatnonzero(about).tolist()
-        if grid.header[column] and (column != names or grid.numeric[column])
-    ]
-    if apart := [
-        grid.header[column]
-        for column in described
-        if grid.numeric[column] and grid.header[column] not in places and column != names
-    ]:
-        notify(f"These columns describe the cells, and are not genes: {listed(apart, 10)}.")
-    columns = unique_names((grid.header[column] for column in described), "column name")
-    obs = pd.DataFrame(
-        dict(zip(columns, map(grid.column, described), strict=True)), unique_names(_names(grid), "cell name")
-    )
-    return AnnData(
-        sparse.csr_matrix(numbers) if np.count_nonzero(numbers) < numbers.size / 2 else numbers, obs, var
-    )
+    tell_of_roles(grid, assigned, cells)
+    if not assigned.measured and np.count_nonzero(cells.X) < cells.X.size / 2:
+        cells.X = sparse.csr_matrix(cells.X)
+    return cells
 
 
 def read_cell_table(path: Path) -> AnnData:
@@ -184,16 +162,20 @@ def _names(grid: Grid) -> pd.Index:
     return pd.RangeIndex(1, len(grid.codes) + 1).astype(str) if column is None else grid.text(column)
 
 
-def _with_own_positions(grid: Grid, position_columns: Sequence[str] | None) -> AnnData | None:
+def _with_own_positions(
+    grid: Grid, position_columns: Sequence[str] | None, roles: StatedRoles
+) -> AnnData | None:
     if position_columns and not set(map(heading, position_columns)) & set(map(heading, grid.header)):
         return None
     if axes := choose_positions(grid.header, position_columns, grid.name, grid.preview()):
         return _placed(
-            cells_of_grid(grid, axes), grid.numbers([grid.header.index(axis) for axis in axes]), axes
+            cells_of_grid(grid, axes, roles), grid.numbers([grid.header.index(axis) for axis in axes]), axes
         )
     found: list[Any] = [_GRID_NAME.fullmatch(name) for name in _names(grid)]
     if found and all(found):
-        return _placed(cells_of_grid(grid), np.array([match.groups() for match in found], np.float64), ())
+        return _placed(
+            cells_of_grid(grid, roles=roles), np.array([match.groups() for match in found], np.float64), ()
+        )
     return None
 
 

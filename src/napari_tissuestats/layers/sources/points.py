@@ -17,8 +17,8 @@ from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.files.tables import heading
 from napari_tissuestats.graph.contiguity import contiguity_graph
 from napari_tissuestats.graph.positions import positions_of, typical_spacing
-from napari_tissuestats.io.annotations import ID_HEADING
 from napari_tissuestats.io.tables.cell_ids import as_text, find_rows
+from napari_tissuestats.io.tables.column_words import ID_HEADING
 from napari_tissuestats.layers.drawing.colours import class_colours, colour_scale
 from napari_tissuestats.layers.drawing.point_pyramids import MOST_OUTLINED, MOST_POINTS
 from napari_tissuestats.layers.sources.source import Source, cells_from_table, split_zoom

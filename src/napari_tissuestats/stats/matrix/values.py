@@ -13,7 +13,7 @@ from scipy import sparse
 from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Bools, Floats, Ints
 from napari_tissuestats.base.errors import InputError, listed
-from napari_tissuestats.base.genes import GeneNames
+from napari_tissuestats.base.genes import GeneNames, are_measured
 from napari_tissuestats.base.parallel import for_each, kernel, slices
 from napari_tissuestats.base.progress import report
 from napari_tissuestats.stats.kernels.gene_blocks import LANES, empty_block
@@ -65,7 +65,7 @@ class Values:
         self.matrix = matrix
         self.genes = GeneNames(var)
         self.obs = obs
-        self._may_be_counts = counts
+        self._may_be_counts = counts and not are_measured(var)
         self.source = source
         self._totals: dict[bytes, Floats] = {}
         self.n_cells, self.n_genes = matrix.shape
