@@ -16,31 +16,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from calibration_cases import Case, all_cases, layout
-from calibration_plots import draw_plots
+from calibration_plots import EXTREME, FEWEST_NULLS, draw_plots
 from harness import ROOT, THREADS
 from scipy import stats
 
 import napari_tissuestats as ts
 
 SEED = 0
+LEVELS = (0.05, 0.001)
 TABLE = ROOT / "docs" / "calibration.csv"
 
 
 def measure(case: Case) -> list[dict[str, Any]]:
     warnings.simplefilter("ignore", ts.Notice)
     about = {"statistic": case.statistic, "tissue": case.tissue, "setting": case.setting}
-    rng, start = np.random.default_rng([SEED, zlib.crc32(str(about).encode())]), time.perf_counter()
+    rng, start = np.random.default_rng([SEED, zlib.crc32(str(about).encode())]), time.process_time()
     null, planted = (case.draw(rng, layout(case.tissue), effect) for effect in (False, True))
     rows = []
-    for test in null:
-        p, found = np.asarray(null[test], float), np.nan_to_num(np.asarray(planted[test], float), nan=1)
+    for key in null:
+        statistic, test = key if isinstance(key, tuple) else (case.statistic, key)
+        p = np.asarray(null[key], float)
         p = p[np.isfinite(p)]
-        rates = {f"false_{level}": (p <= level).mean() for level in (0.05, 0.001)}
-        powers = {f"power_{level}": (found <= level).mean() for level in (0.05, 0.001)}
-        rows.append(
-            about | {"test": test, "nulls": len(p), **rates, "fdr": realized_fdr(rng, p, found), **powers}
-        )
-    print(f"{time.perf_counter() - start:4.0f} s", *about.values(), sep=" | ", file=sys.stderr, flush=True)
+        if not len(p):
+            continue
+        row = about | {"statistic": statistic, "test": test, "nulls": len(p)}
+        row |= {f"false_{level}": (p <= level).mean() for level in LEVELS}
+        # A planted effect that gets no p is missed.
+        found = np.nan_to_num(np.asarray(planted[key], float), nan=1)
+        if len(found):
+            row |= {"fdr": realized_fdr(rng, p, found), "planted": len(found)}
+            row |= {f"power_{level}": (found <= level).mean() for level in LEVELS}
+        rows.append(row)
+    print(f"{time.process_time() - start:4.0f} s", *about.values(), sep=" | ", file=sys.stderr, flush=True)
     return rows
 
 
@@ -51,20 +58,27 @@ def realized_fdr(rng: np.random.Generator, null: Any, planted: Any) -> float:
     return float((found[:, :900].sum(axis=1) / np.maximum(found.sum(axis=1), 1)).mean())
 
 
-def print_verdicts(table: pd.DataFrame) -> None:
-    by_test = table.pivot(index=["statistic", "tissue", "setting"], columns="test")
-    independent = table[table["setting"].str.startswith("mean") & (table["test"] == "moments")]
-    print("moments on independent cells: times the nominal rate at 0.001")
-    print((independent.groupby("statistic")["false_0.001"].agg(["median", "max"]) * 1000).round(1))
-    smooth = table[table["setting"].str.match(r"length 0\.[01]") & table["test"].str.startswith("spatial")]
-    print("\nspatial on smooth fields up to a tenth of the width: % at 0.05")
-    print((smooth.groupby(["statistic", "test"])["false_0.05"].agg(["median", "max"]) * 100).round(1))
-    power, false = by_test["power_0.05"], by_test["false_0.001"]
-    holds = (by_test["false_0.05"]["normal"] <= 0.06) & (false["normal"] <= 0.002) & (power["normal"] > 0.1)
-    for test in ("moments", "spatial"):
-        print(f"\n{test}: share of the published test's power at 0.05, where that test holds its rate")
-        kept = (power[test] / power["normal"])[holds].dropna()
-        print(kept.groupby("statistic").agg(["size", "min", "median"]).round(2))
+def print_summary(table: pd.DataFrame) -> None:
+    """The figures that the manual quotes. Rates from few rows are mostly noise, so they are left out of the worst."""
+    table = table[~table["setting"].isin(EXTREME)]
+    rates = ["false_0.05", "false_0.001", "fdr"]
+    by = ["statistic", "test"]
+    pooled = (
+        table[rates].mul(table["nulls"], axis=0).join(table[[*by, "nulls"]]).groupby(by, sort=False).sum()
+    )
+    worst = table[table["nulls"] >= FEWEST_NULLS].groupby(by)[rates].max()
+    summary = pooled[rates].div(pooled["nulls"], axis=0).join(worst, rsuffix=" worst")
+    summary = summary.join(table.groupby(by)[["power_0.05", "power_0.001"]].mean())
+    print((100 * summary).round(2).join(pooled["nulls"]).to_string())
+
+    pairs = table[table["statistic"].str.match("Metabolite pairs(?!, by type)")]
+    for level in LEVELS:
+        power = pairs.pivot(index=["statistic", "tissue", "setting"], columns="test", values=f"power_{level}")
+        power = power[["default", "spatial, no depth allowance"]]
+        kept = power.groupby("statistic").mean()
+        kept["kept"] = kept.iloc[:, 0] / kept.iloc[:, 1]
+        kept["least kept"] = (power.iloc[:, 0] / power.iloc[:, 1]).groupby("statistic").min()
+        print(f"\nPower of metabolite pairs at {level}", kept.round(3).to_string(), sep="\n")
 
 
 if __name__ == "__main__":
@@ -76,5 +90,5 @@ if __name__ == "__main__":
     earlier = pd.read_csv(TABLE).to_dict("records") if pattern else []
     latest = {tuple(row[key] for key in (*keys, "test")): row for row in (*earlier, *rows)}
     pd.DataFrame(latest.values()).to_csv(TABLE, index=False, float_format="%.3g")
-    print_verdicts(pd.read_csv(TABLE))
+    print_summary(pd.read_csv(TABLE))
     draw_plots(pd.read_csv(TABLE), ROOT / "docs" / "images")

@@ -1,4 +1,7 @@
-"""The cases of the calibration study. Each draws data with or without a planted effect, and gives p by test."""
+"""The cases of the calibration study. Each draws data with or without a planted effect, and gives p by test.
+
+"default" is what `ts.analyse` gives, and "published" the published test. Other names are the single functions' tests.
+"""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -6,12 +9,12 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
+import calibration_defaults as defaults
 import numpy as np
 import pandas as pd
 from harness import DATA, ROOT
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.results.cautions import FEWEST_INDEPENDENT, is_uneven
 
 sys.path.append(str(ROOT / "tests"))
 import nulls
@@ -23,7 +26,16 @@ REAL = {"breast": "breast_a1.h5ad", "placenta": "visium_placenta", "brain": "xen
 TYPED = "prefrontal.h5ad"
 TISSUES = (*REAL, "even depth", "smooth depth", "three samples")
 LENGTHS = (0.01, 0.02, 0.05, 0.1, 0.25)
-P = dict[str, Any]
+_GLOBAL = {"moran": "Moran's I", "geary": "Geary's C", "getis_ord": "Getis-Ord G"}
+_LOCAL = {
+    "Local Moran": ts.local_moran,
+    "Local Geary": ts.local_geary,
+    "Gi": ts.local_getis_ord,
+    "LOSH": ts.losh,
+}
+_ALLOWANCES: dict[str, dict[str, str]] = {"default": {}, "default, within": {"within": "type"}}
+P = dict[Any, Any]
+"""p by test, or by (statistic, test) where one draw serves several statistics."""
 
 
 @dataclass(frozen=True)
@@ -46,36 +58,47 @@ def layout(name: str) -> Any:
 
 
 def all_cases() -> Iterator[Case]:
-    for tissue in TISSUES:
-        for mean in MEANS:
-            for statistic, draw in (
-                ("1: genes", _genes),
-                ("2: gene pairs", _gene_pairs),
-                ("3: metabolites", _metabolites),
-                ("4: metabolite pairs, from counts", _chain),
-                *((name, partial(_lattice, measure)) for name, measure in _GLOBAL.items()),
-                *((name, partial(_local, measure)) for name, measure in _LOCAL.items() if mean > 0.1),
-            ):
+    for mean in MEANS:
+        for statistic, by_type in (
+            ("Genes", _genes_by_type),
+            ("Gene pairs", _pairs_by_type),
+            ("Metabolites", _metabolites_by_type),
+            ("Metabolite pairs", _metabolite_pairs_by_type),
+            ("Global measures", _lattice_by_type),
+        ):
+            yield Case(f"{statistic}, by type", "cell types", f"mean {mean}", partial(by_type, mean))
+    for statistic, draw in (
+        ("Metabolite pairs", _metabolite_pairs),
+        ("Genes", _genes),
+        ("Gene pairs", _gene_pairs),
+        ("Metabolites", _metabolites),
+        ("Global measures", _lattice),
+        ("Local measures", _local),
+    ):
+        for tissue in TISSUES:
+            for mean in MEANS:
                 yield Case(statistic, tissue, f"mean {mean}", partial(draw, mean))
+    # Where both tests find nearly every couple, a loss of power would not show.
+    for tissue in ("breast", "placenta", "even depth", "smooth depth", "three samples"):
+        for mean in MEANS:
+            yield Case(
+                "Metabolite pairs, weak", tissue, f"mean {mean}", partial(_metabolite_pairs, mean, strength=1)
+            )
     fields: list[tuple[str, Any]] = [("even depth", length) for length in LENGTHS]
     fields += [(tissue, length) for tissue in (*REAL, "three samples", "3D") for length in (0.05, 0.1)]
     for tissue, length in [*fields, ("even depth", (0.1, 0.01))]:
         setting = f"length {length}" if np.isscalar(length) else "streaks"
-        yield Case("2: gene pairs, smooth", tissue, setting, partial(_smooth_genes, length))
-        yield Case("4: indicators, smooth", tissue, setting, partial(_smooth_indicators, length))
-        yield Case("4: from counts, smooth", tissue, setting, partial(_smooth_chain, length))
-    for mean in MEANS:
-        for statistic, by_type in (
-            ("1: genes", _genes_by_type),
-            ("2: gene pairs", _pairs_by_type),
-            ("3: metabolites", _metabolites_by_type),
-            *((name, partial(_lattice_by_type, measure)) for name, measure in _GLOBAL.items()),
-        ):
-            yield Case(f"{statistic}, by type", "cell types", f"mean {mean}", partial(by_type, mean))
+        yield Case("Gene pairs, smooth", tissue, setting, partial(_smooth_genes, length))
+        yield Case("Metabolite pairs, smooth", tissue, setting, partial(_smooth_metabolites, length))
 
 
 def _affordable(cells: Any, values: float, most: int) -> int:
-    return int(min(values / len(cells), most)) // 2 * 2
+    """An even number of features."""
+    return max(int(min(values / len(cells), most)) // 2 * 2, 2)
+
+
+def _n_paired(cells: Any) -> int:
+    return _affordable(cells, 2.2e6, 200)
 
 
 def _pattern(rng: Any, cells: Any, count: int, mean: float, strength: float = 1) -> Any:
@@ -85,69 +108,66 @@ def _pattern(rng: Any, cells: Any, count: int, mean: float, strength: float = 1)
     return nulls.as_rates(fields, share * (1 + mean / nulls.SIZE) / mean)
 
 
-def _by_test(test: Callable[..., Any], names: Any, shuffled: int, formulas: tuple[str, ...]) -> P:
-    """Shuffles are slow, so they get only the first of the names."""
-    found = {name: test(names, test=name) for name in formulas}
-    for name in ("permutation", "sequential"):
-        found[name] = test(names[:shuffled], test=name, permutations=SHUFFLES)
-    return found
+def _shuffled(test: Callable[..., Any], names: Any) -> P:
+    """Shuffles are slow, so they get only a few features."""
+    return {name: test(names, test=name, permutations=SHUFFLES) for name in ("permutation", "sequential")}
 
 
 def _draw_genes(mean: float, rng: Any, cells: Any, planted: bool, most: int) -> Any:
     if planted:
-        return nulls.counts(rng, cells, PLANTED, mean, _pattern(rng, cells, PLANTED, mean))
+        count = _affordable(cells, 2.2e6, PLANTED)
+        return nulls.counts(rng, cells, count, mean, _pattern(rng, cells, count, mean))
     cheap = mean < 1 and not cells.sample.any()
-    return nulls.counts(rng, cells, _affordable(cells, (1e4 if cheap else 3e3) * most, most), mean)
+    return nulls.counts(rng, cells, _affordable(cells, (4e3 if cheap else 1.5e3) * most, most), mean)
 
 
 def _genes(mean: float, rng: Any, cells: Any, planted: bool) -> P:
-    drawn = _draw_genes(mean, rng, cells, planted, 30_000)
+    drawn = _draw_genes(mean, rng, cells, planted, 20_000)
 
     def test(genes: Any, **options: Any) -> Any:
         return ts.autocorrelation(drawn, cells.graph, genes, depth="depth", **options)["p"]
 
-    found = _by_test(test, drawn.var_names, _affordable(cells, 4e6, 4000), ("normal", "moments"))
-    found["moments, Bernoulli model"] = p = test(drawn.var_names, model="bernoulli")
-    return found | {"moments, Bernoulli model, unmarked": np.maximum(p, found["moments"])}
+    return {
+        "default": defaults.genes(drawn, cells)["p"],
+        "published": test(None, test="normal"),
+        "moments, Bernoulli model": test(None, model="bernoulli"),
+        **_shuffled(test, drawn.var_names[: _affordable(cells, 6e5, 1000)]),
+    }
 
 
-def _lattice(measure: Any, mean: float, rng: Any, cells: Any, planted: bool) -> P:
-    drawn = _draw_genes(mean, rng, cells, planted, 10_000)
-    graph = cells.graph if measure is ts.getis_ord else cells.graph.row_standardized()
-
-    def test(genes: Any, **options: Any) -> Any:
-        return measure(drawn, graph, genes, layer="lognorm", **options)["p"]
-
-    found = _by_test(test, drawn.var_names, _affordable(cells, 1.5e6, 1000), ("normal", "moments"))
-    as_counts = ts.autocorrelation(drawn, cells.graph, depth="depth")["p"].to_numpy()
-    return found | {f"{name}, unmarked": np.maximum(found[name], as_counts) for name in ("normal", "moments")}
+def _lattice(mean: float, rng: Any, cells: Any, planted: bool) -> P:
+    tables = defaults.lattice(_draw_genes(mean, rng, cells, planted, 6000), cells)
+    return {
+        (name, test): tables[key][column]
+        for key, name in _GLOBAL.items()
+        for test, column in (("default", "p"), ("published", "p_published"))
+    }
 
 
-def _local(measure: Any, mean: float, rng: Any, cells: Any, planted: bool) -> P:
+def _local(mean: float, rng: Any, cells: Any, planted: bool) -> P:
     """One test a cell. The effect is a disc of a twentieth of the cells, with four times the counts."""
     reach = np.linalg.norm(cells.positions - cells.positions[len(cells) // 2], axis=1)
     disc = reach < np.quantile(reach, 0.05) if planted else np.ones(len(cells), bool)
-    n_genes = int(np.ceil(4e4 / len(cells)))
+    n_genes = int(np.ceil(2e4 / len(cells)))
     drawn = nulls.counts(rng, cells, n_genes, mean, 1 + 3.0 * disc[:, None] if planted else None)
-    graph = cells.graph if measure is ts.local_getis_ord else cells.graph.row_standardized()
-    test = partial(measure, drawn, graph, layer="lognorm", permutations=1999)
-    return {
-        name: np.concatenate([test(gene, test=name)["p"].to_numpy()[disc] for gene in drawn.var_names])
-        for name in ("normal", "permutation")
-    }
+    table = defaults.lattice(drawn, cells, local=True)["local_statistics"]
+    table = table[table["cell"].isin(drawn.obs_names[disc])]
+    found: P = {}
+    for name, measure in _LOCAL.items():
+        own = table[table["measure"] == name]
+        found[name, "default"] = own["p"]
+        found[name, "published"] = own["p_published"]
+        if len(cells) < 5000 and mean > 0.1:
+            graph = cells.graph if name == "Gi" else cells.graph.row_standardized()
+            test = partial(measure, drawn, graph, layer="lognorm", test="permutation", permutations=1999)
+            some = drawn.var_names[: int(np.ceil(5e3 / len(cells)))]
+            found[name, "permutation"] = np.concatenate([test(gene)["p"].to_numpy()[disc] for gene in some])
+    return found
 
 
 def _metabolites(mean: float, rng: Any, cells: Any, planted: bool) -> P:
     """Four transporters each, co-expressed within cells."""
-    count = PLANTED if planted else _affordable(cells, 2.4e7, 8000)
-    batches = [
-        _some_metabolites(mean, rng, cells, planted, count)
-        for _ in range(1 if planted else -(-6000 // count))
-    ]
-    return {test: np.concatenate([batch[test] for batch in batches]) for test in batches[0]}
-
-
-def _some_metabolites(mean: float, rng: Any, cells: Any, planted: bool, count: int) -> P:
+    count = _affordable(cells, 2.2e6, PLANTED) if planted else _affordable(cells, 1e7, 6000)
     factors = nulls.in_same_cells(rng, cells, count, 4)
     if planted:
         factors *= _pattern(rng, cells, count, mean, 0.3 + min(mean, 1)).repeat(4, axis=1)
@@ -157,92 +177,87 @@ def _some_metabolites(mean: float, rng: Any, cells: Any, planted: bool, count: i
         database = nulls.transporters(4 * len(names), 4)
         return ts.metabolite_autocorrelation(drawn, cells.graph, database, depth="depth", **options)["p"]
 
-    return _by_test(test, range(count), _affordable(cells, 4e5, 400), ("normal", "moments"))
+    found = {"default": _default_of_metabolites(drawn, cells), "published": test(range(count), test="normal")}
+    if len(cells) < 5000:
+        few = range(min(count, _affordable(cells, 1.5e5, 400)))
+        found["permutation"] = test(few, test="permutation", permutations=SHUFFLES)
+    return found
 
 
-def _of_interest(pairs: pd.DataFrame, planted: bool) -> Any:
+def _default_of_metabolites(drawn: Any, cells: Any, **allowance: str) -> Any:
+    """An analysis also tests every pair of transporters, which is slow. So it only confirms the first few."""
+    database = nulls.transporters(drawn.n_vars, 4)
+    p = ts.metabolite_autocorrelation(drawn, cells.graph, database, depth="depth", **allowance)["p"]
+    few = defaults.metabolites(drawn[:, :16], cells, 4, paired=False, **allowance)["metabolites"]
+    np.testing.assert_allclose(few["p"], p[few["metabolite"]], atol=0.005)
+    return p
+
+
+def _of_interest(pairs: pd.DataFrame, planted: bool) -> pd.DataFrame:
     """With an effect, only the couples that share it."""
     if not planted:
-        return np.ones(len(pairs), bool)
+        return pairs
     a, b = (pairs[side].str.lstrip("Gm").astype(int) for side in "ab")
-    return (a // 2 == b // 2).to_numpy()
+    return pairs[a // 2 == b // 2]
 
 
-def _if_uneven(p: pd.Series, cells: Any) -> pd.Series:
-    """Marking the rows that pass by under a factor of two comes to doubling p."""
-    return (2 * p).clip(upper=1) if is_uneven(cells.depth, cells.graph) else p
-
-
-def _pair_tests(test: Callable[..., pd.DataFrame], names: Any, cells: Any, planted: bool) -> P:
-    def p_of(some: Any, **options: Any) -> Any:
-        pairs = test(some, **options)
-        few = pairs.get("effective_n", pd.Series(np.inf, pairs.index)) < FEWEST_INDEPENDENT
-        return pairs.assign(unmarked=_if_uneven(pairs["p"], cells).mask(few, 1))[_of_interest(pairs, planted)]
-
-    shuffled = int(np.sqrt(_affordable(cells, 7e6, 5000))) // 2 * 2
-    found = _by_test(p_of, names, shuffled, ("normal", "moments", "spatial"))
-    return {name: pairs["p"] for name, pairs in found.items()} | {
-        "spatial, unmarked": found["spatial"]["unmarked"]
-    }
+def _with_cautioned(pairs: pd.DataFrame) -> P:
+    """All rows, and apart from that the rows with few patches."""
+    few = pairs["caution"].str.contains("few patches")
+    return {"default": pairs["p"], "default, few patches only": pairs["p"][few]}
 
 
 def _pairs_of_genes(drawn: Any, cells: Any, planted: bool) -> P:
-    return _pair_tests(
-        partial(ts.colocalization, drawn, cells.graph, depth="depth"), drawn.var_names, cells, planted
-    )
+    def test(genes: Any, **options: Any) -> Any:
+        pairs = ts.colocalization(drawn, cells.graph, genes, depth="depth", **options)
+        return _of_interest(pairs, planted)["p"]
 
-
-def _pairs_of_indicators(active: pd.DataFrame, cells: Any, planted: bool) -> P:
-    def test(names: Any, **options: Any) -> pd.DataFrame:
-        return ts.metabolite_colocalization(active[names], cells.graph, **options)
-
-    return _pair_tests(test, active.columns, cells, planted)
+    found = _with_cautioned(_of_interest(defaults.gene_pairs(drawn, cells), planted))
+    found |= {"published": test(None, test="normal"), "moments": test(None, test="moments")}
+    if len(cells) < 5000:
+        found["permutation"] = test(drawn.var_names[:20], test="permutation", permutations=SHUFFLES)
+    return found
 
 
 def _gene_pairs(mean: float, rng: Any, cells: Any, planted: bool) -> P:
-    factors = _pattern(rng, cells, PLANTED, mean, 0.8).repeat(2, axis=1) if planted else None
-    return _pairs_of_genes(nulls.counts(rng, cells, 2 * PLANTED, mean, factors), cells, planted)
+    count = _n_paired(cells)
+    factors = _pattern(rng, cells, count // 2, mean, 0.8).repeat(2, axis=1) if planted else None
+    return _pairs_of_genes(nulls.counts(rng, cells, count, mean, factors), cells, planted)
 
 
-def _chain(mean: float, rng: Any, cells: Any, planted: bool) -> P:
-    factors = _pattern(rng, cells, 100, mean, 2).repeat(6, axis=1) if planted else None
-    return _from_counts(nulls.counts(rng, cells, 600, mean, factors), cells, planted)
+def _metabolite_pairs(mean: float, rng: Any, cells: Any, planted: bool, strength: float = 2) -> P:
+    count = _n_paired(cells)
+    factors = _pattern(rng, cells, count // 2, mean, strength).repeat(6, axis=1) if planted else None
+    return _pairs_of_metabolites(nulls.counts(rng, cells, 3 * count, mean, factors), cells, planted)
 
 
-def _from_counts(drawn: Any, cells: Any, planted: bool) -> P:
+def _analysed_pairs(drawn: Any, cells: Any, planted: bool, **study: Any) -> pd.DataFrame:
     """Three transporters a metabolite."""
-    active = nulls.indicators(drawn, cells, 3)
-    found = _pairs_of_indicators(active, cells, planted)
-    spatial = partial(ts.metabolite_colocalization, graph=cells.graph, test="spatial")
-    for name, pairs in (
-        ("Bernoulli model", spatial(active, depth=cells.depth)),
-        ("depth classes", spatial(active, depth=cells.depth, depth_model="classes")),
-        ("standardized", spatial(nulls.indicators(drawn, cells, 3, standardized=True))),
-    ):
-        found[f"spatial, {name}"] = pairs["p"][_of_interest(pairs, planted)]
-    return found | {
-        "spatial, unmarked": np.maximum(found["spatial, unmarked"], found["spatial, depth classes"])
+    tables = defaults.metabolites(drawn, cells, 3, paired=True, **study)
+    return _of_interest(tables["metabolite_pairs"], planted)
+
+
+def _pairs_of_metabolites(drawn: Any, cells: Any, planted: bool) -> P:
+    published = _analysed_pairs(drawn, cells, planted, published=True)
+    return _with_cautioned(_analysed_pairs(drawn, cells, planted)) | {
+        "published": published["p"],
+        "spatial, no depth allowance": published["p_spatial"],
     }
 
 
-def _fields(rng: Any, cells: Any, length: Any, planted: bool) -> Any:
-    fields = nulls.smooth_fields(rng, cells, 200, length)
-    return nulls.coupled(fields, 0.6) if planted else fields
+def _smooth_rates(rng: Any, cells: Any, length: Any, planted: bool) -> Any:
+    fields = nulls.smooth_fields(rng, cells, _n_paired(cells), length)
+    return nulls.as_rates(nulls.coupled(fields, 0.6) if planted else fields, 1)
 
 
 def _smooth_genes(length: Any, rng: Any, cells: Any, planted: bool) -> P:
-    factors = nulls.as_rates(_fields(rng, cells, length, planted), 1)
-    return _pairs_of_genes(nulls.counts(rng, cells, 200, 1, factors), cells, planted)
+    factors = _smooth_rates(rng, cells, length, planted)
+    return _pairs_of_genes(nulls.counts(rng, cells, factors.shape[1], 1, factors), cells, planted)
 
 
-def _smooth_indicators(length: Any, rng: Any, cells: Any, planted: bool) -> P:
-    scores = pd.DataFrame(_fields(rng, cells, length, planted)).add_prefix("m")
-    return _pairs_of_indicators(ts.binarize(scores, sample=cells.sample), cells, planted)
-
-
-def _smooth_chain(length: Any, rng: Any, cells: Any, planted: bool) -> P:
-    factors = nulls.as_rates(_fields(rng, cells, length, planted), 1).repeat(3, axis=1)
-    return _from_counts(nulls.counts(rng, cells, 600, 1, factors), cells, planted)
+def _smooth_metabolites(length: Any, rng: Any, cells: Any, planted: bool) -> P:
+    factors = _smooth_rates(rng, cells, length, planted).repeat(3, axis=1)
+    return _pairs_of_metabolites(nulls.counts(rng, cells, factors.shape[1], 1, factors), cells, planted)
 
 
 @cache
@@ -256,60 +271,40 @@ def _draw_by_type(mean: float, rng: Any, cells: Any, n_genes: int, planted: bool
     factors = nulls.by_type(rng, _types(), n_genes)
     if planted:
         factors *= _pattern(rng, cells, n_genes // each, mean, 3).repeat(each, axis=1)
-    return nulls.counts(rng, cells, n_genes, mean, factors)
+    drawn = nulls.counts(rng, cells, n_genes, mean, factors)
+    drawn.obs["type"] = _types()
+    return drawn
 
 
-def _with_and_without(test: Callable[..., Any], names: tuple[str, ...]) -> P:
-    found = {}
-    for name in names:
-        found[name] = test(test=name)
-        found[f"{name}, within"] = test(test=name, within=_types())
-    return found
+def _with_and_without(p_of: Callable[..., Any]) -> P:
+    return {test: p_of(**allowance) for test, allowance in _ALLOWANCES.items()}
 
 
 def _genes_by_type(mean: float, rng: Any, cells: Any, planted: bool) -> P:
     drawn = _draw_by_type(mean, rng, cells, PLANTED if planted else 6000, planted)
-
-    def test(**options: Any) -> Any:
-        return ts.autocorrelation(drawn, cells.graph, depth="depth", permutations=SHUFFLES, **options)["p"]
-
-    return _with_and_without(test, ("normal", "moments", "sequential"))
+    return _with_and_without(lambda **study: defaults.genes(drawn, cells, **study)["p"])
 
 
 def _pairs_by_type(mean: float, rng: Any, cells: Any, planted: bool) -> P:
-    drawn = _draw_by_type(mean, rng, cells, 2 * PLANTED, planted, 2)
-
-    def test(**options: Any) -> Any:
-        pairs = ts.colocalization(drawn, cells.graph, None, depth="depth", **options)
-        return pairs["p"][_of_interest(pairs, planted)]
-
-    return _with_and_without(test, ("normal", "moments", "spatial"))
+    drawn = _draw_by_type(mean, rng, cells, PLANTED, planted, 2)
+    return _with_and_without(
+        lambda **study: _of_interest(defaults.gene_pairs(drawn, cells, **study), planted)["p"]
+    )
 
 
 def _metabolites_by_type(mean: float, rng: Any, cells: Any, planted: bool) -> P:
     drawn = _draw_by_type(mean, rng, cells, 4 * (PLANTED if planted else 3000), planted, 4)
-    database = nulls.transporters(drawn.n_vars, 4)
-
-    def test(**options: Any) -> Any:
-        return ts.metabolite_autocorrelation(drawn, cells.graph, database, depth="depth", **options)["p"]
-
-    return _with_and_without(test, ("normal", "moments"))
+    return _with_and_without(partial(_default_of_metabolites, drawn, cells))
 
 
-def _lattice_by_type(measure: Any, mean: float, rng: Any, cells: Any, planted: bool) -> P:
+def _metabolite_pairs_by_type(mean: float, rng: Any, cells: Any, planted: bool) -> P:
+    drawn = _draw_by_type(mean, rng, cells, 3 * PLANTED, planted, 6)
+    return _with_and_without(lambda **study: _analysed_pairs(drawn, cells, planted, **study)["p"])
+
+
+def _lattice_by_type(mean: float, rng: Any, cells: Any, planted: bool) -> P:
     drawn = _draw_by_type(mean, rng, cells, PLANTED if planted else 6000, planted)
-    graph = cells.graph if measure is ts.getis_ord else cells.graph.row_standardized()
-
-    def test(**options: Any) -> Any:
-        return measure(drawn, graph, layer="lognorm", **options)["p"]
-
-    return _with_and_without(test, ("normal", "moments"))
-
-
-_GLOBAL = {"Moran's I": ts.moran, "Geary's C": ts.geary, "Getis-Ord G": ts.getis_ord}
-_LOCAL = {
-    "local Moran": ts.local_moran,
-    "local Geary": ts.local_geary,
-    "Gi": ts.local_getis_ord,
-    "LOSH": ts.losh,
-}
+    tables = _with_and_without(partial(defaults.lattice, drawn, cells))
+    return {
+        (f"{name}, by type", test): tables[test][key]["p"] for key, name in _GLOBAL.items() for test in tables
+    }

@@ -9,20 +9,25 @@ from matplotlib.figure import Figure
 
 _TISSUES = {
     "breast": "#e69f00", "placenta": "#d55e00", "brain": "#cc79a7", "even depth": "#0072b2",
-    "smooth depth": "#009e73", "three samples": "#56b4e9", "3D": "#000000",
+    "smooth depth": "#009e73", "three samples": "#56b4e9", "3D": "#000000", "cell types": "#0072b2",
 }  # fmt: skip
-_FEWEST_FOR_THE_TAIL = 2000
+FEWEST_NULLS = 2000
+EXTREME = ("streaks", "length 0.25")
+_GLOBAL = ("Moran's I", "Geary's C", "Getis-Ord G")
 _PICTURES = {
-    "genes": ("1: genes", "2: gene pairs", "3: metabolites"),
-    "smooth": ("2: gene pairs, smooth", "4: indicators, smooth", "4: from counts, smooth"),
-    "depth": ("4: metabolite pairs, from counts",),
-    "lattice": ("Moran's I", "Geary's C", "Getis-Ord G", "local Moran", "local Geary", "Gi", "LOSH"),
+    "genes": ("Genes", "Gene pairs", "Metabolites"),
+    "smooth": ("Gene pairs, smooth", "Metabolite pairs, smooth"),
+    "depth": ("Metabolite pairs", "Metabolite pairs, weak"),
+    "lattice": (*_GLOBAL, "Local Moran", "Local Geary", "Gi", "LOSH"),
+    "types": tuple(
+        f"{name}, by type" for name in ("Genes", "Gene pairs", "Metabolites", "Metabolite pairs", *_GLOBAL)
+    ),
 }
 
 
 def draw_plots(table: pd.DataFrame, folder: Path) -> None:
-    table = table[~table["setting"].isin(["streaks", "length 0.25"])].copy()
-    table.loc[table["nulls"] < _FEWEST_FOR_THE_TAIL, "false_0.001"] = np.nan
+    table = table[~table["setting"].isin(EXTREME)].copy()
+    table.loc[table["nulls"] < FEWEST_NULLS, "false_0.001"] = np.nan
     for name, statistics in _PICTURES.items():
         _figure(table[table["statistic"].isin(statistics)], statistics).savefig(
             folder / f"calibration_{name}.png", dpi=100
@@ -38,7 +43,7 @@ def _figure(table: pd.DataFrame, statistics: tuple[str, ...]) -> Figure:
     ]
     place = np.array([rows.index(key) for key in zip(table["statistic"], table["test"], strict=True)])
     tissues = list(table["tissue"].unique())
-    place = place + (table["tissue"].map(tissues.index) / (len(tissues) - 1) - 0.5) * 0.55
+    place = place + ((table["tissue"].map(tissues.index) + 0.5) / len(tissues) - 0.5) * 0.65
     figure = Figure((11, 1.3 + 0.23 * len(rows)), layout="constrained")
     panels: Any = figure.subplots(1, 4, sharey=True)
     for panel, (title, values, nominal, ticks) in zip(

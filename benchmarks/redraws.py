@@ -61,7 +61,9 @@ def _tallies(cells: AnnData, published: bool) -> Iterator[tuple[str, Row]]:
 def _as_shown(pairs: pd.DataFrame) -> pd.DataFrame:
     """The window's verdict goes by the spatial test, except for a gene that is paired with itself."""
     two = pairs["a"] != pairs["b"]
-    return pairs.assign(p=pairs["p_spatial"].where(two, pairs["p"]), q=pairs["q_spatial"].where(two, pairs["q"]))
+    return pairs.assign(
+        p=pairs["p_spatial"].where(two, pairs["p"]), q=pairs["q_spatial"].where(two, pairs["q"])
+    )
 
 
 def _tally(table: pd.DataFrame) -> Row:
