@@ -117,4 +117,6 @@ if __name__ == "__main__":
             print(new.to_string(index=False, float_format="{:.4f}".format), flush=True)
             table = pd.concat([table, new], ignore_index=True).drop_duplicates(KEYS, keep="last")
             table.to_csv(TABLE, index=False, float_format="%.6g")
+    if "lattice" in parts:
+        print(pd.DataFrame(redraws_lattice.best_genes_kept()).to_string(index=False))
     print("Targets missed:", missed_targets(table).to_string(index=False), sep="\n")
