@@ -85,10 +85,12 @@ if __name__ == "__main__":
     keys, pattern = ["statistic", "tissue", "setting"], "".join(sys.argv[1:])
     cases = [one for one in all_cases() if re.search(pattern, " | ".join(getattr(one, key) for key in keys))]
     os.environ.update(NUMBA_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    rows = pd.read_csv(TABLE).to_dict("records") if pattern else []
     with multiprocessing.get_context("spawn").Pool(THREADS) as pool:
-        rows = [row for some in pool.imap(measure, cases) for row in some]
-    earlier = pd.read_csv(TABLE).to_dict("records") if pattern else []
-    latest = {tuple(row[key] for key in (*keys, "test")): row for row in (*earlier, *rows)}
-    pd.DataFrame(latest.values()).to_csv(TABLE, index=False, float_format="%.3g")
+        # Written after each case, so that a run that is stopped keeps its work.
+        for measured in pool.imap(measure, cases):
+            rows += measured
+            latest = {tuple(row[key] for key in (*keys, "test")): row for row in rows}
+            pd.DataFrame(latest.values()).to_csv(TABLE, index=False, float_format="%.3g")
     print_summary(pd.read_csv(TABLE))
     draw_plots(pd.read_csv(TABLE), ROOT / "docs" / "images")

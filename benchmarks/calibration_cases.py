@@ -25,6 +25,7 @@ PLANTED = 200
 REAL = {"breast": "breast_a1.h5ad", "placenta": "visium_placenta", "brain": "xenium_brain"}
 TYPED = "prefrontal.h5ad"
 TISSUES = (*REAL, "even depth", "smooth depth", "three samples")
+PATTERNED_DEPTH = ("placenta", "smooth depth")
 LENGTHS = (0.01, 0.02, 0.05, 0.1, 0.25)
 _GLOBAL = {"moran": "Moran's I", "geary": "Geary's C", "getis_ord": "Getis-Ord G"}
 _LOCAL = {
@@ -67,15 +68,15 @@ def all_cases() -> Iterator[Case]:
             ("Global measures", _lattice_by_type),
         ):
             yield Case(f"{statistic}, by type", "cell types", f"mean {mean}", partial(by_type, mean))
-    for statistic, draw in (
-        ("Metabolite pairs", _metabolite_pairs),
-        ("Genes", _genes),
-        ("Gene pairs", _gene_pairs),
-        ("Metabolites", _metabolites),
-        ("Global measures", _lattice),
-        ("Local measures", _local),
+    for statistic, draw, tissues in (
+        ("Metabolite pairs", _metabolite_pairs, TISSUES),
+        ("Genes", _genes, TISSUES),
+        ("Gene pairs", _gene_pairs, TISSUES),
+        ("Metabolites", _metabolites, PATTERNED_DEPTH),
+        ("Global measures", _lattice, PATTERNED_DEPTH),
+        ("Local measures", _local, PATTERNED_DEPTH),
     ):
-        for tissue in TISSUES:
+        for tissue in tissues:
             for mean in MEANS:
                 yield Case(statistic, tissue, f"mean {mean}", partial(draw, mean))
     # Where both tests find nearly every couple, a loss of power would not show.
@@ -90,6 +91,9 @@ def all_cases() -> Iterator[Case]:
         setting = f"length {length}" if np.isscalar(length) else "streaks"
         yield Case("Gene pairs, smooth", tissue, setting, partial(_smooth_genes, length))
         yield Case("Metabolite pairs, smooth", tissue, setting, partial(_smooth_metabolites, length))
+    # Counting noise makes a field look like many patches. Only high counts of large domains get the caution.
+    for statistic, smooth in (("Gene pairs", _smooth_genes), ("Metabolite pairs", _smooth_metabolites)):
+        yield Case(f"{statistic}, smooth", "even depth", "domains", partial(smooth, 0.5, mean=50))
 
 
 def _affordable(cells: Any, values: float, most: int) -> int:
@@ -122,7 +126,7 @@ def _draw_genes(mean: float, rng: Any, cells: Any, planted: bool, most: int) -> 
 
 
 def _genes(mean: float, rng: Any, cells: Any, planted: bool) -> P:
-    drawn = _draw_genes(mean, rng, cells, planted, 20_000)
+    drawn = _draw_genes(mean, rng, cells, planted, 10_000)
 
     def test(genes: Any, **options: Any) -> Any:
         return ts.autocorrelation(drawn, cells.graph, genes, depth="depth", **options)["p"]
@@ -131,7 +135,7 @@ def _genes(mean: float, rng: Any, cells: Any, planted: bool) -> P:
         "default": defaults.genes(drawn, cells)["p"],
         "published": test(None, test="normal"),
         "moments, Bernoulli model": test(None, model="bernoulli"),
-        **_shuffled(test, drawn.var_names[: _affordable(cells, 6e5, 1000)]),
+        **_shuffled(test, drawn.var_names[: _affordable(cells, 3e5, 1000)]),
     }
 
 
@@ -167,7 +171,7 @@ def _local(mean: float, rng: Any, cells: Any, planted: bool) -> P:
 
 def _metabolites(mean: float, rng: Any, cells: Any, planted: bool) -> P:
     """Four transporters each, co-expressed within cells."""
-    count = _affordable(cells, 2.2e6, PLANTED) if planted else _affordable(cells, 1e7, 6000)
+    count = _affordable(cells, 2.2e6, PLANTED) if planted else _affordable(cells, 7e6, 4000)
     factors = nulls.in_same_cells(rng, cells, count, 4)
     if planted:
         factors *= _pattern(rng, cells, count, mean, 0.3 + min(mean, 1)).repeat(4, axis=1)
@@ -250,14 +254,14 @@ def _smooth_rates(rng: Any, cells: Any, length: Any, planted: bool) -> Any:
     return nulls.as_rates(nulls.coupled(fields, 0.6) if planted else fields, 1)
 
 
-def _smooth_genes(length: Any, rng: Any, cells: Any, planted: bool) -> P:
+def _smooth_genes(length: Any, rng: Any, cells: Any, planted: bool, mean: float = 1) -> P:
     factors = _smooth_rates(rng, cells, length, planted)
-    return _pairs_of_genes(nulls.counts(rng, cells, factors.shape[1], 1, factors), cells, planted)
+    return _pairs_of_genes(nulls.counts(rng, cells, factors.shape[1], mean, factors), cells, planted)
 
 
-def _smooth_metabolites(length: Any, rng: Any, cells: Any, planted: bool) -> P:
+def _smooth_metabolites(length: Any, rng: Any, cells: Any, planted: bool, mean: float = 1) -> P:
     factors = _smooth_rates(rng, cells, length, planted).repeat(3, axis=1)
-    return _pairs_of_metabolites(nulls.counts(rng, cells, factors.shape[1], 1, factors), cells, planted)
+    return _pairs_of_metabolites(nulls.counts(rng, cells, factors.shape[1], mean, factors), cells, planted)
 
 
 @cache

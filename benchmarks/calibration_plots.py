@@ -12,7 +12,8 @@ _TISSUES = {
     "smooth depth": "#009e73", "three samples": "#56b4e9", "3D": "#000000", "cell types": "#0072b2",
 }  # fmt: skip
 FEWEST_NULLS = 2000
-EXTREME = ("streaks", "length 0.25")
+_FEWEST_DRAWN = 100
+EXTREME = ("streaks", "length 0.25", "domains")
 _GLOBAL = ("Moran's I", "Geary's C", "Getis-Ord G")
 _PICTURES = {
     "genes": ("Genes", "Gene pairs", "Metabolites"),
@@ -26,7 +27,7 @@ _PICTURES = {
 
 
 def draw_plots(table: pd.DataFrame, folder: Path) -> None:
-    table = table[~table["setting"].isin(EXTREME)].copy()
+    table = table[~table["setting"].isin(EXTREME) & (table["nulls"] >= _FEWEST_DRAWN)].copy()
     table.loc[table["nulls"] < FEWEST_NULLS, "false_0.001"] = np.nan
     for name, statistics in _PICTURES.items():
         _figure(table[table["statistic"].isin(statistics)], statistics).savefig(

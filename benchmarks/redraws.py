@@ -1,6 +1,7 @@
 """What `ts.analyse` finds in real sections that are redrawn so that there is nothing to find.
 
-Run: python benchmarks/redraws.py [crosstalk] [lattice]. It writes docs/redraws.csv, and prints any target it misses.
+Run: python benchmarks/redraws.py [crosstalk] [listed] [lattice]. It writes docs/redraws.csv, and prints any
+target it misses.
 """
 
 import sys
@@ -25,8 +26,9 @@ from nulls import redrawn
 TABLE = ROOT / "docs" / "redraws.csv"
 KEYS = ["section", "statistic", "test"]
 REDRAWS = 20
-LATTICE_REDRAWS = 10
 PAIRED = 40
+LISTED_REDRAWS = 5
+LISTED = 80
 
 
 def false_alarms(section: str) -> list[Row]:
@@ -43,6 +45,25 @@ def false_alarms(section: str) -> list[Row]:
         {"section": section, "statistic": statistic, "test": test} | _summed(pd.DataFrame(tallies))
         for (statistic, test), tallies in found.items()
     ]
+
+
+def listed_gene_pairs(section: str) -> list[Row]:
+    """Noise has almost no significant genes to pair, so genes of every level are listed and the FDR is lifted."""
+    cells = ts.read(DATA / section)
+    rng = np.random.default_rng(zlib.crc32(section.encode()))
+    tallies = []
+    for _ in range(LISTED_REDRAWS):
+        drawn = redrawn(cells, rng)
+        genes = redraws_lattice.genes_of_any_level(drawn, drawn.var_names, LISTED)
+        settings = {"genes": genes, "top": len(genes), "testing": {"fdr": 1}}
+        pairs = ts.analyse(drawn, {"genes": settings})["gene_pairs"]
+        tallies.append(_tally(_as_shown(pairs)) | {"wrong_side": _wrong_side(pairs)})
+    about = {"section": section, "statistic": "gene pairs, listed", "test": "default"}
+    return [about | _summed(pd.DataFrame(tallies))]
+
+
+def lattice(section: str) -> list[Row]:
+    return redraws_lattice.false_alarms([section])
 
 
 def _tallies(cells: AnnData, published: bool) -> Iterator[tuple[str, Row]]:
@@ -106,14 +127,12 @@ def missed_targets(table: pd.DataFrame) -> pd.DataFrame:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ts.Notice)
-    parts = sys.argv[1:] or ["crosstalk", "lattice"]
+    measures = {"crosstalk": false_alarms, "listed": listed_gene_pairs, "lattice": lattice}
+    parts = sys.argv[1:] or list(measures)
     table = pd.read_csv(TABLE) if sys.argv[1:] and TABLE.exists() else pd.DataFrame()
     for part in parts:
         for section in reversed(SECTIONS):
-            if part == "lattice":
-                new = pd.DataFrame(redraws_lattice.false_alarms([section], LATTICE_REDRAWS))
-            else:
-                new = pd.DataFrame(false_alarms(section))
+            new = pd.DataFrame(measures[part](section))
             print(new.to_string(index=False, float_format="{:.4f}".format), flush=True)
             table = pd.concat([table, new], ignore_index=True).drop_duplicates(KEYS, keep="last")
             table.to_csv(TABLE, index=False, float_format="%.6g")

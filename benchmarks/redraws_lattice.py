@@ -25,12 +25,17 @@ SECTIONS = ("visium_geo", "visium_placenta", "breast_a1.h5ad", "bulb.h5ad")
 GLOBAL = {"moran": "Moran", "geary": "Geary", "getis_ord": "Getis-Ord"}
 TESTS = {"default": "p", "published": "p_published"}
 FDR = 0.05
+REDRAWS = 40
+MAPPED_REDRAWS = 10
+"""Local maps are slow, so only the first redraws get them."""
 BEST, OF_ANY_LEVEL, KEPT_OF = 5, 15, 200
 DISC_SHARE, DISC_FOLD, DISC_MEANS = 0.05, 4, (0.2, 1, 5)
 Row = dict[str, Any]
 
 
-def false_alarms(sections: Sequence[str] = SECTIONS, redraws: int = 10) -> list[Row]:
+def false_alarms(
+    sections: Sequence[str] = SECTIONS, redraws: int = REDRAWS, mapped: int = MAPPED_REDRAWS
+) -> list[Row]:
     """A row per section, statistic and test. For local measures, `families` counts maps; otherwise, tables."""
     rows = []
     for section in sections:
@@ -38,7 +43,7 @@ def false_alarms(sections: Sequence[str] = SECTIONS, redraws: int = 10) -> list[
         rng = _generator(section)
         found: dict[tuple[str, str], list[Row]] = defaultdict(list)
         for redraw in range(redraws):
-            for statistic, table in _null_tables(redrawn(cells, rng)):
+            for statistic, table in _null_tables(redrawn(cells, rng), with_maps=redraw < mapped):
                 for test in TESTS:
                     found[statistic, test].append(_tally(table, test) | {"redraw": redraw})
         for (statistic, test), tallies in found.items():
@@ -48,7 +53,7 @@ def false_alarms(sections: Sequence[str] = SECTIONS, redraws: int = 10) -> list[
                 {"section": section, "statistic": statistic, "test": test, "nulls": nulls}
                 | {f"false_{level}": each[f"under_{level}"].sum() / nulls for level in (0.05, 0.001)}
                 | {
-                    "redraws": redraws,
+                    "redraws": each["redraw"].nunique(),
                     "redraws_with_discovery": each["redraw"][each["discoveries"] > 0].nunique(),
                     "families": int((each["nulls"] > 0).sum()),
                     "families_with_discovery": int((each["discoveries"] > 0).sum()),
@@ -59,20 +64,27 @@ def false_alarms(sections: Sequence[str] = SECTIONS, redraws: int = 10) -> list[
     return rows
 
 
-def _null_tables(cells: AnnData) -> Iterator[tuple[str, pd.DataFrame]]:
-    tables = _analyse(cells, local_tables=BEST)
+def _null_tables(cells: AnnData, with_maps: bool) -> Iterator[tuple[str, pd.DataFrame]]:
+    settings = {"local_tables": BEST} if with_maps else {"orders": 1}
+    tables = _analyse(cells, **settings)
     for key, name in GLOBAL.items():
         yield name, tables[key]
-    # From the rarest gene to the commonest, evenly on a log scale.
-    totals = pd.Series(np.asarray(cells.X.sum(axis=0)).ravel(), cells.var_names)
-    totals = totals[(totals > 1) & totals.index.isin(tables["moran"]["feature"])].sort_values()
-    places = totals.searchsorted(np.geomspace(totals.min(), totals.max(), OF_ANY_LEVEL))
-    genes = totals.index[np.minimum(places, len(totals) - 1)].unique().tolist()
+    if not with_maps:
+        return
+    genes = genes_of_any_level(cells, tables["moran"]["feature"], OF_ANY_LEVEL)
     any_level = _analyse(cells, features=genes, local_tables=len(genes))
     for label, local in (("best genes", tables), ("genes of any level", any_level)):
         yield f"correlogram, {label}", local["correlogram"]
         for (_, measure), table in local["local_statistics"].groupby(["feature", "measure"]):
             yield f"{measure}, {label}", table
+
+
+def genes_of_any_level(cells: AnnData, among: Any, count: int) -> list[str]:
+    """From the rarest gene to the commonest, evenly on a log scale."""
+    totals = pd.Series(np.asarray(cells.X.sum(axis=0)).ravel(), cells.var_names)
+    totals = totals[(totals > 1) & totals.index.isin(among)].sort_values()
+    places = totals.searchsorted(np.geomspace(totals.min(), totals.max(), count))
+    return totals.index[np.minimum(places, len(totals) - 1)].unique().tolist()
 
 
 def _tally(table: pd.DataFrame, test: str) -> Row:
@@ -162,6 +174,6 @@ def _analyse(cells: AnnData, **settings: Any) -> dict[str, pd.DataFrame]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ts.Notice)
     chosen = sys.argv[2:] or SECTIONS
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 10
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else REDRAWS
     for found in (false_alarms(chosen, count), best_genes_kept(chosen), disc_power(chosen)):
         print(pd.DataFrame(found).to_string(index=False, float_format="{:.4f}".format), end="\n\n")
