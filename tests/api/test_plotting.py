@@ -225,10 +225,12 @@ def test_wrong_values_and_plain_tables_are_refused(cells, result):
 def test_drawing_and_reports_load_neither_napari_nor_qt_and_pyplot_only_without_axes(tmp_path):
     script = """
 import sys, napari_tissuestats as ts
-from matplotlib.figure import Figure
 cells = ts.simulate(300, 40)
+result = ts.analyse(cells, {"genes": {}})
+assert "matplotlib" not in sys.modules
+from matplotlib.figure import Figure
 ts.pl.spatial(cells, "zone", ax=Figure().subplots())
-ts.analyse(cells, {"genes": {}}).report("report.html")
+result.report("report.html")
 assert not {"napari", "qtpy", "matplotlib.pyplot"} & set(sys.modules)
 import matplotlib
 matplotlib.use("agg")

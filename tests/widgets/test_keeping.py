@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 from window_results import assert_same_tables, forbid_computing, maps_of, regions_of, tables_of
 
 import napari_tissuestats as ts
+from napari_tissuestats import open_analysis, pl  # now, or they would load with computing forbidden
 from napari_tissuestats.analysis.study import study
 from napari_tissuestats.cli import app
 
@@ -102,8 +103,8 @@ def test_reopening_restores_tables_maps_and_regions_without_computing(worked, sa
     assert [dock.runs.staleness(*key, None) for key in dock.runs.finished] == [""] * 7
     plain = anndata.read_h5ad(path)
     assert plain.obsm["tissuestats_regions"].sum(axis=0).tolist() == [sum(one[2]) for one in regions.values()]
-    saved = ts.open_analysis(path)
-    ax = ts.pl.map(saved, "genes", region=NASTY[2], ax=Figure().subplots())
+    saved = open_analysis(path)
+    ax = pl.map(saved, "genes", region=NASTY[2], ax=Figure().subplots())
     drawn = ts.cells_inside(saved.tissue.positions * saved.tissue.scale, ax.lines[-1].get_xydata())
     assert np.array_equal(drawn, saved.regions[NASTY[2]].inside)
     if "mask" in saved.view["ground"]:

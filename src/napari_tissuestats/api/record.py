@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,9 @@ from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.api.inputs import UNNAMED
 from napari_tissuestats.base.errors import InputError
-from napari_tissuestats.layers.drawing.section_stage import SectionStage
+
+if TYPE_CHECKING:
+    from napari_tissuestats.layers.drawing.section_stage import SectionStage
 
 _PROBES = 10_000
 
@@ -52,7 +54,10 @@ class Record:
         return cls(study, probes=_probe(study.values.matrix), **parts)
 
     @cached_property
-    def stage(self) -> SectionStage:
+    def stage(self) -> "SectionStage":
+        """matplotlib is imported only when a figure is wanted."""
+        from napari_tissuestats.layers.drawing.section_stage import SectionStage
+
         return SectionStage.of(self.study.tissue, self.study.settings.sample or None)
 
     @property

@@ -17,7 +17,6 @@ from napari_tissuestats.api.anndata_slots import write_into
 from napari_tissuestats.api.inputs import UNNAMED
 from napari_tissuestats.api.record import Record
 from napari_tissuestats.base.errors import InputError
-from napari_tissuestats.export.report import write_report
 from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 from napari_tissuestats.io.tables.csv_export import write_csv
 
@@ -101,6 +100,8 @@ class Keepable:
         ...     result.report(f"{folder}/report.html", title="A synthetic tissue").name
         'report.html'
         """
+        from napari_tissuestats.export.report import write_report  # which imports matplotlib
+
         record = self._record()
         record.require_same_cells()
         file = Path(path).expanduser()
