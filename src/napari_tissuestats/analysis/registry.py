@@ -1,13 +1,14 @@
 """Every analysis. The dock, the command, the settings and the saved analysis know of no other list."""
 
+from dataclasses import replace
 from pkgutil import resolve_name
 
 from napari_tissuestats.analysis.declaration import Analysis
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.base.advice import Place, Reader
-from napari_tissuestats.base.options import settings_in
+from napari_tissuestats.base.options import Option, settings_in
 from napari_tissuestats.base.validation import Settings
-from napari_tissuestats.io.options import ReadOptions
+from napari_tissuestats.io.options import READING_DIALOG, ReadOptions
 
 # In the order of running. Metabolites come first, so that a database that cannot be had fails before the long part.
 DECLARATIONS = [
@@ -42,8 +43,12 @@ def analysis_of(settings: Settings) -> Analysis:
 
 def reader_in(place: Place) -> Reader:
     """For advice that names the place's own options. Of two with one keyword, the earlier is meant."""
-    kinds = [one.settings for one in sections().values()]
-    if place != "window":  # it asks about a file's layout only when it must
-        kinds.insert(0, ReadOptions)
-    declared = [setting for kind in kinds for setting in settings_in(kind)]
-    return Reader(place, {one.option.keyword or one.path[-1]: one.option for one in reversed(declared)})
+    places: list[tuple[type[Settings], str]] = [(ReadOptions, READING_DIALOG)]
+    places += [(one.settings, "") for one in sections().values()]
+    options: dict[str, Option] = {}
+    for kind, dialog in places:
+        for setting in settings_in(kind):
+            options.setdefault(
+                setting.option.keyword or setting.path[-1], replace(setting.option, dialog=dialog)
+            )
+    return Reader(place, options)

@@ -36,11 +36,14 @@ class Run:
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:
-        """Every table, by its name as a file."""
+        """Every table, by its name as a file, with the account of the section in its `attrs`."""
         split = (
             {table.key + BY_SAMPLE: table.frame for table in self.by_sample.tables} if self.by_sample else {}
         )
-        return {table.key: table.frame for table in self.result.tables} | split | dict(self.result.exports)
+        frames = {table.key: table.frame for table in self.result.tables} | split | dict(self.result.exports)
+        for frame in frames.values():
+            frame.attrs["section"] = self.study.account.as_dict()
+        return frames
 
 
 def run_analysis(study: Study, settings: Settings) -> Run:

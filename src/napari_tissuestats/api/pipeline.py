@@ -194,7 +194,7 @@ def _prepared(cells: Cells, settings: SettingsSource, table: str | None) -> tupl
         sections = from_sections({} if settings is None else settings)
     given = input_of(cells, table)
     study = prepare(given.tissue, sections.pop("study", StudySettings()))
-    for notice in study.notices:
+    for notice in (study.account.headline, *study.notices):
         notify(notice)
     record = Record.of(study, name=given.name, inputs=given.files)
     if saved is not None:

@@ -44,7 +44,8 @@ def named(keyword: str) -> str:
         return f"{keyword} (in Python only)"
     if reader.place == "command":
         return option.flag.split()[0]
-    return f"“{option.label}”" + (" under More" if option.more else "")
+    where = option.dialog or "More" * option.more
+    return f"“{option.label}” under {where}" if where else f"“{option.label}”"
 
 
 def set_to(keyword: str, value: Any) -> str:

@@ -53,6 +53,8 @@ class Option:
     unit: Literal["distance", "SD", "%"] | None = None
     more: bool = False
     """Whether the window has it under More."""
+    dialog: str = ""
+    """The way to its dialog, if the window does not have it in the dock."""
     live: Literal["map", "run"] | None = None
     """A slider that redraws the map as it moves, or a change that repeats the run at once."""
     when: Condition | None = None

@@ -77,7 +77,7 @@ def write_report(
         .render(
             name=name,
             version=version("napari-tissuestats"),
-            about=[study.describe_cells(), f"{study.describe_graph()}.", *study.notices],
+            about=[study.describe_cells(), f"{study.describe_graph()}.", *study.account.notes],
             parts=described,
             citations=list(dict.fromkeys(papers)),
         )

@@ -6,6 +6,9 @@ from napari_tissuestats.base.defaults import Orientation
 from napari_tissuestats.base.options import option
 from napari_tissuestats.base.validation import Settings
 
+READING_DIALOG = "More > Reading options"
+"""Where the window has them."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(Settings):

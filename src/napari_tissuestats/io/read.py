@@ -13,9 +13,11 @@ from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.mixed_table import read_grid
 from napari_tissuestats.base.files.text import reading
 from napari_tissuestats.base.genes import control_flags, unique_names
+from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.base.progress import report
 from napari_tissuestats.io.combine import combine
 from napari_tissuestats.io.formats.plain_table import with_positions
+from napari_tissuestats.io.reading_notes import with_notes
 from napari_tissuestats.io.recognition.declaration import Format
 from napari_tissuestats.io.recognition.known_formats import FORMATS
 from napari_tissuestats.io.recognition.lookup import (
@@ -112,7 +114,9 @@ def read(
         "table": table,
         "backed": backed,
     }
-    return _read_study([Path(one).expanduser() for one in paths], options)
+    with collect_notices() as notices:
+        cells = _read_study([Path(one).expanduser() for one in paths], options)
+    return with_notes(cells, notices)
 
 
 def _read_study(paths: Sequence[Path], options: dict[str, Any]) -> AnnData:

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from napari.utils import progress
 
+from napari_tissuestats.analysis.registry import reader_in
+from napari_tissuestats.base.advice import advising
 from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.base.progress import watch
 from napari_tissuestats.io.images.pyramids import open_pyramid
 from napari_tissuestats.io.origin import Origin
-from napari_tissuestats.io.read import read, section_name
+from napari_tissuestats.io.read import section_name
 from napari_tissuestats.io.recognition.file_names import holds_positions
 from napari_tissuestats.io.simulate import simulate
 from napari_tissuestats.io.tables.position_columns import AmbiguousTable
@@ -28,17 +30,22 @@ def make_sample() -> list[LayerData]:
 
 def read_layers(paths: Sequence[Any], **options: Any) -> list[LayerData]:
     """Several paths become one study."""
+    return layers_from(Origin.of(paths, options))
+
+
+def layers_from(origin: Origin) -> list[LayerData]:
+    paths = origin.paths
     name = section_name(paths[0]) if len(paths) == 1 else f"study of {len(paths)} sections"
     try:
         with collect_notices() as notices:
-            cells = read(paths, **options)
+            cells = origin.read()
     except AmbiguousTable as question:
         style = {
             "name": f"{name} (open TissueStats to finish reading)",
-            "metadata": {QUESTION: (question, paths, options)},
+            "metadata": {QUESTION: (question, paths, dict(origin.options))},
         }
         return [(np.empty((0, 2)), style, "points")]
-    return layers_of(cells, name, notices, Origin.of(paths, options))
+    return layers_of(cells, name, notices, origin)
 
 
 def read_each(paths: Sequence[str]) -> list[LayerData]:
@@ -59,5 +66,9 @@ def read_photo(path: str | list[str]) -> list[LayerData]:
 
 
 def read_with_progress(path: str | list[str]) -> list[LayerData]:
-    with progress(total=0, desc="Reading") as bar, watch(lambda step, _: bar.set_description(step)):
+    with (
+        progress(total=0, desc="Reading") as bar,
+        watch(lambda step, _: bar.set_description(step)),
+        advising(reader_in("window")),
+    ):
         return read_layers(_as_list(path))

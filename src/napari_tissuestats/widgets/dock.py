@@ -205,6 +205,7 @@ class TissueStats(QWidget):
         self.cells.open_files.clicked.connect(self.files.open_files)
         self.cells.open_folder.clicked.connect(self.files.open_folder)
         self.cells.open_sample.clicked.connect(self.files.open_sample)
+        self.cells.reading.clicked.connect(self._reading_options)
         self.cells.edges_toggled.connect(self._show_graph)
         self.follower.changed.connect(self._on_study)
         self.follower.removed.connect(self._on_removed)
@@ -288,6 +289,12 @@ class TissueStats(QWidget):
         profile = (self.region.profiled or self.presenter.picked) if table and table.key == PROFILE else None
         return replace(self.region_settings(), types=self._type_column(), profile=profile)
 
+    def _reading_options(self) -> None:
+        if self.follower.inputs is None:
+            self._tell("No section is open. Open one first.", True)
+        else:
+            self.files.offer_reading_options(self.follower.inputs.source.layer)
+
     def _attach_table(self, annotations: bool) -> None:
         if self.follower.inputs is None:
             self._tell("There is no layer to attach it to. Open a mask or points first.", True)
@@ -329,7 +336,7 @@ class TissueStats(QWidget):
         for part in (self.run_button, self.save_button, self.progress, self.cancel_button):
             part.setVisible(busy == (part in (self.progress, self.cancel_button)))
         # These share the worker, and would end its job without a word.
-        for part in (self.cells.start, self.cells.files.native):
+        for part in (self.cells.start, self.cells.files.native, self.cells.reading.native):
             part.setEnabled(not busy)
         if not busy and self.follower.study is None:
             self.follower.pause.start()
@@ -366,7 +373,7 @@ class TissueStats(QWidget):
             *(self.tracker.regions.refusals.values() if on_region else ()),
             *(own.notices if own and on_region else ()),
             *(inputs.source.notices if inputs else ()),
-            *(study.notices if study else ()),
+            *(study.account.notes if study else ()),
             *(own.notices if own else ()),
         ]
         self.notes.say("\n".join(f"• {notice}" for notice in dict.fromkeys(notices)))

@@ -12,16 +12,19 @@ from qtpy.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFileDialog, QT
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.text import reading
 from napari_tissuestats.io.tables.position_columns import AmbiguousTable
+from napari_tissuestats.io.tables.roles import ROLES_KEY
 from napari_tissuestats.layers.drawing.section_scene import LayerData
 from napari_tissuestats.layers.first_look import PHOTOS
 from napari_tissuestats.layers.maps.display import frame
-from napari_tissuestats.layers.reader import QUESTION, make_sample, read_each, read_layers
+from napari_tissuestats.layers.reader import QUESTION, layers_from, make_sample, read_each, read_layers
 from napari_tissuestats.layers.sources.attach import table_for
+from napari_tissuestats.layers.sources.section_layers import ORIGIN, SECTION
 from napari_tissuestats.layers.sources.source import Source
 from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.common.controls import Text
 from napari_tissuestats.widgets.common.file_dialogs import ask_for_sections
 from napari_tissuestats.widgets.common.table_model import FrameModel, make_compact
+from napari_tissuestats.widgets.forms.reading_dialog import ReadingDialog
 
 _IMAGE_READERS = dict.fromkeys((".tif", ".tiff", ".png"), "napari") | dict.fromkeys(
     PHOTOS, "napari-tissuestats"
@@ -112,6 +115,29 @@ class FileOpener(QObject):
             dialog = QuestionDialog(asked[0], Path(asked[1][0]).name, self._dock)
             dialog.finished.connect(partial(self._on_answer, dialog, layer, asked))
             dialog.open()
+
+    def offer_reading_options(self, layer: Layer) -> None:
+        origin, cells = layer.metadata.get(ORIGIN), layer.metadata.get("adata")
+        if origin is None or not origin.paths or cells is None:
+            self.told.emit(
+                "These cells were not read from a file by TissueStats, so they have no reading options.", True
+            )
+            return
+        dialog = ReadingDialog(origin, cells.uns.get(ROLES_KEY), self._dock)
+        dialog.finished.connect(partial(self._on_reading_options, dialog, layer.metadata.get(SECTION)))
+        dialog.open()
+
+    def _on_reading_options(self, dialog: ReadingDialog, section: str, accepted: int) -> None:
+        if accepted:
+            self._worker.start(partial(layers_from, dialog.chosen), partial(self._replace_section, section))
+        dialog.deleteLater()
+
+    def _replace_section(self, section: str, layers: list[LayerData]) -> None:
+        """Only now, so that a reading that fails leaves the section as it was."""
+        for layer in [one for one in self._viewer.layers if one.metadata.get(SECTION) == section]:
+            if layer in self._viewer.layers:  # an overview goes with its points
+                self._viewer.layers.remove(layer)
+        self._add_layers(layers)
 
     def _ask(self, title: str, beside: str = "") -> str:
         return str(

@@ -25,6 +25,7 @@ from napari_tissuestats.analysis.results.tables import (
 from napari_tissuestats.analysis.study.settings import Testing
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.base.notices import notify
@@ -49,8 +50,8 @@ def analyse_cell_types(spots: Study, settings: CellTypeSettings) -> Result:
     if column is None:
         columns = listed(spots.tissue.label_columns(), 8) or "none"
         raise InputError(
-            f"No column looks like cell types (there are: {columns}). Choose one, attach annotations that have "
-            "them, or give one layer per type."
+            f"No column looks like cell types (there are: {columns}). Choose one with {named('cell_type')}, attach "
+            "annotations that have them, or give one layer per type."
         )
     study, testing = _nodes(spots, settings.layers) if settings.layers else spots, settings.testing
     database, names = spots.database(settings.database), None
@@ -94,11 +95,11 @@ def analyse_cell_types(spots: Study, settings: CellTypeSettings) -> Result:
     if spots.saved:
         best = spots.saved["cell_type_pairs"]["metabolite"].unique().tolist()
     maps = _TypeMaps(study, column, interactions, frame, spots.graph.n_cells if settings.layers else None)
-    named = pd.Series(
+    links = pd.Series(
         [f"{name} from {a} to {b}" for a, b, name in distinct.iloc[:5, :3].to_numpy()], distinct.index[:5]
     )
     advice = f"More shuffles, or fewer {noun}s, give a test more power."
-    summary = f"By {'layer' if settings.layers else column}: {summarize(distinct, 'link', named, testing.fdr, advice)}"
+    summary = f"By {'layer' if settings.layers else column}: {summarize(distinct, 'link', links, testing.fdr, advice)}"
     first = ResultTable(
         "cell_types",
         "Sender to receiver",

@@ -118,7 +118,7 @@ class Section:
             runs = list(map(with_samples_apart, runs)) if self.job.by_sample else runs
             paths = self.write(runs)
         tables = dict.fromkeys(table.summary for done in runs for table in done.result.tables)
-        notices += [*study.notices, *(notice for done in runs for notice in done.notices)]
+        notices += [*study.account.notes, *(notice for done in runs for notice in done.notices)]
         return Outcome(
             [study.describe_cells(), f"{study.describe_graph()}.", *tables],
             list(dict.fromkeys([*loaded.notices, *notices])),

@@ -133,7 +133,7 @@ def choose_genes(study: Study, genes: str | tuple[str, ...], database: DatabaseS
 def present_names(study: Study, names: tuple[str, ...], columns: bool = False) -> list[str]:
     """The listed genes (and `columns` of the table) that the data has. A name may have spaces in it."""
     if not names:
-        raise InputError("The list is empty. Type some names, with commas between them.")
+        raise InputError("The list is empty. Give some names.")
 
     def is_known(name: str) -> bool:
         return study.values.genes.position(name) is not None or (columns and name in study.values.obs)

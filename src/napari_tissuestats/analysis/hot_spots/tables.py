@@ -22,6 +22,7 @@ from napari_tissuestats.analysis.results.tables import (
     verdict_by_q,
 )
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.advice import set_to
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.stats.matrix.cell_screening import screen_cells
@@ -35,7 +36,7 @@ _IN_CORRELOGRAM = 20
 _LOCAL = "local_statistics"
 _SCORES_UNTESTED = (
     "Metabolite scores are not tested here: each holds its neighbours' values, so it is patterned by construction. "
-    "The Metabolites tab has their test."
+    "The analysis of metabolites has their test."
 )
 
 
@@ -120,7 +121,9 @@ def _choose_features(study: Study, settings: HotSpotSettings) -> tuple[Values, l
     if features == "metabolites":
         return table_values(MetaboliteMaps(study, study.database(settings.database)).scores(None)), None
     if not (columns := table_values(values.obs)).n_genes:
-        raise InputError("The cells' table has no numeric column. Choose all genes or a list.")
+        raise InputError(
+            f"The cells' table has no numeric column. Use {set_to('features', 'all')}, or a list."
+        )
     return columns, None
 
 

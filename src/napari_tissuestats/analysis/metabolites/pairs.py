@@ -19,6 +19,7 @@ from napari_tissuestats.analysis.results.pair_answers import (
 from napari_tissuestats.analysis.results.pictures import Picture, clustered_heat_map, value_map
 from napari_tissuestats.analysis.results.tables import ResultTable, View, describe_groups, ranked
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.errors import counted
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.samples import groups_within
@@ -104,7 +105,8 @@ def _pairs_table(
     if pairs.empty:
         summary = (
             f"No {noun} pairs: they need two significant {noun}s with different genes, and "
-            f"{indicators.shape[1]} could be used. To explore all the same, pair the top {noun}s."
+            f"{indicators.shape[1]} could be used. To explore all the same, "
+            f"pair the top {noun}s with {named('top_metabolites')}."
         )
     return ResultTable(
         "metabolite_pairs",

@@ -32,6 +32,7 @@ from napari_tissuestats.analysis.results.tables import (
 )
 from napari_tissuestats.analysis.study.settings import DatabaseSettings, Testing
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.advice import set_to
 from napari_tissuestats.base.errors import counted
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.databases.database import Database, NoMatchError
@@ -202,7 +203,9 @@ def _say_what_counts(table: pd.DataFrame, sets: MetaboliteSets, noun: str) -> No
     if repeated := int(pd.Index(sets.hypotheses(table)).duplicated().sum()):
         notify(f"Counted once: {counted(repeated, noun)} with the same measured genes as another.")
     if drugs := int(sets.stands_aside(table).sum()):
-        notify(f"Set aside: {counted(drugs, 'drug')}. The files and the filter have them.")
+        notify(
+            f"Set aside: {counted(drugs, 'drug')}. The tables keep them. Pair them with {set_to('drugs', True)}."
+        )
 
 
 def _with_drivers(metabolites: pd.DataFrame, gene_pairs: pd.DataFrame) -> pd.DataFrame:

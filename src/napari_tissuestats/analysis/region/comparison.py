@@ -17,6 +17,7 @@ from napari_tissuestats.analysis.results.pictures import Bars, Picture, class_ma
 from napari_tissuestats.analysis.results.tables import Result, ResultTable, View, empty_table
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.advice import by_place
 from napari_tissuestats.base.arrays import Bools, Floats
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.stats.matrix.values import Values
@@ -156,7 +157,8 @@ def _types_table(study: Study, sides: _Sides, column: str | None) -> ResultTable
         return codes, [*map(str, names), *(["no type"] if codes.max() == len(names) else [])]
 
     if (found := study.step("region types", column, find)) is None:
-        return empty_table(*_TYPES, "No column looks like cell types. Choose one under Cell types.")
+        where = by_place(python="as region.types", command="as region.types", window="in the tab Cell types")
+        return empty_table(*_TYPES, f"No column looks like cell types. Choose one {where}.")
     codes, names = found
     inside, outside = (np.bincount(codes[side], minlength=len(names)) for side in sides)
     frame = pd.DataFrame(

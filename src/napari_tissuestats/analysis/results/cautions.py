@@ -15,7 +15,7 @@ FEW_PATCHES = "few patches"
 UNEVEN_DEPTH = "uneven depth"
 COUNTS, BUILT_IN = "depth or few counts", "built in"
 FEWEST_INDEPENDENT = 10
-"""Below this `effective_n`, the spatial test passes 10% and more of unrelated indicators at 5%."""
+"""Below this `effective_n`, the spatial test's variance is estimated from too few patches to be trusted."""
 
 
 def marked(table: pd.DataFrame, caution: str, rows: object) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study, choose_values
 from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.base.advice import by_place
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.databases.database import Database
 from napari_tissuestats.graph.graph import Graph
@@ -209,6 +210,7 @@ def _complete() -> Iterator[None]:
     try:
         yield
     except (KeyError, IndexError, TypeError, ValueError) as error:
+        remedy = by_place(python="Call analyse()", command="Use tissuestats run", window="Press Run")
         raise InputError(
-            f"The saved analysis is incomplete, or no longer fits the cells ({error}). Press Run to compute it anew."
+            f"The saved analysis is incomplete, or no longer fits the cells ({error}). {remedy} to compute it anew."
         ) from error

@@ -8,13 +8,14 @@ from typing import Any, TypeVar, cast
 
 import pandas as pd
 
+from napari_tissuestats.analysis.study.account import Account
 from napari_tissuestats.analysis.study.neighbours import GRAPH_NAMES, build_graph
 from napari_tissuestats.analysis.study.settings import ONE_SAMPLE, DatabaseSettings, StudySettings, Testing
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.base.defaults import Model, Species
-from napari_tissuestats.base.errors import InputError, counted
+from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.genes import are_measured
 from napari_tissuestats.base.notices import collect_notices, notify
 from napari_tissuestats.base.options import settings_in
@@ -29,11 +30,12 @@ from napari_tissuestats.graph.samples import (
     warn_of_ignored_samples,
 )
 from napari_tissuestats.io.image_metadata import is_synthetic
+from napari_tissuestats.io.reading_notes import reading_notes
+from napari_tissuestats.io.tables.roles import ROLES_KEY
 from napari_tissuestats.stats.matrix.normalize import LogNormalized
 from napari_tissuestats.stats.matrix.values import Values, matrix_names
 
 T = TypeVar("T")
-MODEL_NAMES = {"nb": "negative binomial", "bernoulli": "Bernoulli", "normal": "normal", "none": "no"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,18 +107,34 @@ class Study:
         """This study's cells in the sample that the other is of."""
         return self.graph.samples.rows_of(sample.graph.samples.names[0])
 
-    def describe_cells(self) -> str:
-        control, noun = self.values.genes.control, "measurement" if self.tissue.measured else "gene"
-        parts = [counted(self.values.n_cells, "cell"), counted(int((~control).sum()), noun)]
-        parts += [counted(int(control.sum()), "control")] if control.any() else []
-        parts += [f"samples by {self.settings.sample}"] if self.settings.sample else []
-        origin = "Synthetic: " if is_synthetic(self.tissue.cells) else ""
-        if self.tissue.measured:
-            return f"{', '.join(parts)}; {MODEL_NAMES[self.model]} model."
-        kind = "Counts" if self.values.are_counts else "Values"
-        return (
-            f"{origin}{', '.join(parts)}. {kind} from {self.values.source}, {MODEL_NAMES[self.model]} model."
+    @cached_property
+    def account(self) -> Account:
+        control = self.values.genes.control
+        kind = "counts" if self.values.are_counts else "values"
+        return Account(
+            cells=self.values.n_cells,
+            features=int((~control).sum()),
+            feature_noun=self._feature_noun,
+            controls=int(control.sum()),
+            samples=len(self.graph.samples),
+            sample_column=str(self.settings.sample or ""),
+            matrix=self.values.source,
+            kind="measurements" if self.tissue.measured else kind,
+            model=self.model,
+            unit=self.tissue.unit,
+            synthetic=is_synthetic(self.tissue.cells),
+            notes=tuple(dict.fromkeys([*reading_notes(self.tissue.cells), *self.notices])),
         )
+
+    @property
+    def _feature_noun(self) -> str:
+        if self.tissue.measured:
+            return "measurement"
+        is_of_cell_table = ROLES_KEY in self.tissue.cells.uns
+        return "marker" if is_of_cell_table and not self.values.are_counts else "gene"
+
+    def describe_cells(self) -> str:
+        return self.account.headline
 
     def describe_graph(self) -> str:
         summary = self.graph.summary.describe(self.tissue.scale, self.tissue.unit)

@@ -23,6 +23,8 @@ OVERVIEW = "tissuestats_overview"
 """The metadata key of a mark shared by a hidden Points layer of very many cells and the picture of them."""
 ORIGIN = "tissuestats_origin"
 """The metadata key of how the cells were read, for a script that does so again."""
+SECTION = "tissuestats_section"
+"""The metadata key of a mark shared by the layers that were read together."""
 
 
 def layers_of(
@@ -33,6 +35,9 @@ def layers_of(
     with collect_notices() as more:
         layers, _ = scene_of(cells, name, microns_per_unit(cells))
         *layers, (data, style, kind) = as_recorded(layers, ground) if ground else layers
+    section = uuid4().hex
+    for own in (style, *(one[1] for one in layers)):
+        own.setdefault("metadata", {})[SECTION] = section
     style["metadata"] |= {"notices": [*(notices or []), *more], ORIGIN: origin}
     if kind == "points" and data.shape[1] == 2 and len(data) > MOST_POINTS:
         style["metadata"][OVERVIEW] = uuid4().hex

@@ -33,6 +33,7 @@ class CellsPanel(QWidget):
         self.layer = choice("Cells", [], "The Points or Labels layer to analyse.")
         self.images = many_of("Measure", "The images whose mean is taken under each label.")
         self.files = PushButton(text="Open or attach")
+        self.reading = PushButton(text="Reading options", tooltip="Change how the section's files are read.")
         self.files_menu = QMenu(self.files.native)
         self.files.native.setMenu(self.files_menu)
         self.stack = choice(
@@ -68,7 +69,7 @@ class CellsPanel(QWidget):
         widgets = self.form.widgets
         self.cells = Section(
             [self.layer, self.stack, *widgets(more=False, among=of_cells)],
-            [self.images, *widgets(more=True, among=of_cells), self.files],
+            [self.images, *widgets(more=True, among=of_cells), self.reading, self.files],
             self.about_cells,
         )
         self.neighbours = Section(
