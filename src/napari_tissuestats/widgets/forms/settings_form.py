@@ -38,9 +38,10 @@ class SettingsForm(Generic[S]):
             holder = panel
             for group in groups:
                 holder = vars(holder).setdefault(group, SimpleNamespace())
-            vars(holder).setdefault(name, control.box)
-            if control.detail is not None:
-                vars(holder).setdefault(str(control.option.takes), control.detail)
+            for key, box in ((name, control.box), (str(control.option.takes), control.detail)):
+                # A name that the panel has already, such as Qt's `width`, stays as it is.
+                if box is not None and not hasattr(holder, key):
+                    setattr(holder, key, box)
 
     def settings(self) -> S:
         """Options that do not apply keep their defaults, so that they make no result stale."""
