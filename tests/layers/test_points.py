@@ -118,3 +118,12 @@ def test_a_painted_pixel_reaches_half_a_pixel_each_way():
     spots = Points([[0, 0.9], [0, 1.1], [0, 2.9], [0, 3.1]], metadata={"adata": tissue(4)})
     painted = PaintSketch("painted", "red", np.array([[0, 1, 0]]), 1, np.diag([2.0, 2, 1]))
     assert painted.region(PointsSource(spots), None).inside.tolist() == [False, True, True, False]
+
+
+def test_features_have_the_roles_of_a_files_columns():
+    columns = ["label", "area", "centroid-0", "centroid-1", "CD3_max", "CD3_mean"]
+    features = pd.DataFrame(np.arange(18).reshape(3, 6), columns=columns)
+    layer = Points(np.eye(3), features=features)
+    assert tissue_of(layer).cells.to_df().to_dict("list") == {"CD3": [5, 11, 17]}
+    layer.metadata["roles"] = {"area": "marker"}
+    assert tissue_of(layer).cells.var_names.tolist() == ["area", "CD3"]

@@ -8,12 +8,13 @@ from typing import Any
 
 from anndata import AnnData
 
+from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.defaults import Orientation
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.mixed_table import read_grid
 from napari_tissuestats.base.files.text import reading
 from napari_tissuestats.base.genes import control_flags, unique_names
-from napari_tissuestats.base.notices import collect_notices
+from napari_tissuestats.base.notices import collect_notices, notify
 from napari_tissuestats.base.progress import report
 from napari_tissuestats.io.combine import combine
 from napari_tissuestats.io.formats.plain_table import with_positions
@@ -144,6 +145,8 @@ def _read_path(path: Path, options: dict[str, Any]) -> AnnData:
 
 
 def _read_whole(found: Format, path: Path, options: dict[str, Any]) -> AnnData:
+    if options["roles"] and "roles" not in found.options:
+        notify(f"{path.name} says itself which numbers are genes, so {named('roles')} is not used.")
     reader = resolve_name(found.reader)
     cells = reader(path, **{name: options[name] for name in found.options})
     if options["coordinates"] is None or "coordinates" in found.options:

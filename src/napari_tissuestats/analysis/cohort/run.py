@@ -83,6 +83,8 @@ def run_cohort(
         The columns of x and y, as for `read`.
     orientation
         Which way round a plain table is, as for `read`.
+    roles
+        What the columns of a plain table are, as for `read`.
     bin_size
         Visium HD's bin size in micrometres, as for `read`.
     table

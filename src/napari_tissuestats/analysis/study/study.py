@@ -187,7 +187,7 @@ def choose_values(tissue: Tissue, layer: str | None) -> Values:
     cells = tissue.cells
     if not cells.n_vars and cells.raw is None:
         raise InputError("The cells have no measurements. Open a file with a count matrix.")
-    if tissue.measured:
+    if tissue.measured and not are_measured(cells.var):
         return Values(cells.X, cells.var, cells.obs, counts=False)
     if layer is not None or are_measured(cells.var):
         return Values.of(cells, layer)

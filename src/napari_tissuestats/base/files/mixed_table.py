@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -110,6 +110,11 @@ def read_grid(path: Path) -> Grid:
             candidates.append((trust, len(first) * width if not delimiter else 0, delimiter, first, rows))
     if not candidates:
         raise InputError(f"{path.name} is empty. Export it again.")
+    candidates = [
+        one
+        for one in candidates
+        if not any(_splits_one_field(one[3], other[3]) for other in candidates if other[2] != " ")
+    ] or candidates
     _, _, delimiter, first, rest = max(candidates, key=lambda candidate: candidate[:2])
     start = _header_row(first, path.name)
     header, body = first[start][1], first[start + 1 :]
@@ -119,10 +124,33 @@ def read_grid(path: Path) -> Grid:
         and all(cells[-1] for _, cells in body[:1])
     ):
         header = ["", *header]  # R writes its row names without a heading
+    if len(body) > 1 and "ImageNumber" in body[0][1] and len(body[0][1]) == len(header):
+        header = _with_objects(header, body[0][1])
+        body = body[1:]
     if len(body) > 2 and _holds_units(body[0][1], body[1][1]):
         notify(f"{path.name}: line {body[0][0]} is skipped as a row of units.")
         body = body[1:]
     return _assembled(path.name, header, chain(body, rest), delimiter)
+
+
+def _splits_one_field(rows: list[Row], rival: list[Row]) -> bool:
+    """Whether a delimiter leaves a header whole that another splits like every row, as with HALO's semicolons."""
+    width = len(rival[-1][1])
+    table = list(takewhile(lambda row: len(row[1]) == width, reversed(rival)))
+    if width < 3 or len(table) < 2 or len(table) < len(rival) / 2:
+        return False
+    line, header = table[-1]
+    widths = {number: len(cells) for number, cells in rows}
+    is_header = sum(map(bool, header)) >= width - 1 and not any(map(_NUMBER.fullmatch, header))
+    return is_header and widths.get(line) == 1
+
+
+def _with_objects(objects: list[str], names: list[str]) -> list[str]:
+    """CellProfiler heads a table of several kinds of object with two rows."""
+    return [
+        name if name in ("ImageNumber", "ObjectNumber") or kind == "Image" else f"{kind}_{name}"
+        for kind, name in zip(objects, names, strict=True)
+    ]
 
 
 def _holds_units(cells: list[str], below: list[str]) -> bool:

@@ -123,6 +123,8 @@ def _sheets(path: Path) -> list[list[Sequence[object]]]:
 
 
 def _split(text: str, delimiter: str, path: Path) -> Iterator[Row]:
+    # With the wrong delimiter, a whole line of 19,000 genes is one field. Python has one limit for all readers.
+    csv.field_size_limit(max(csv.field_size_limit(), len(text) + 10))
     # A quote that never closes swallows every later line, this added one too.
     reader = csv.reader(
         chain((line[0] for line in re.finditer(".*\n|.+", text)), ["\n", "\x1e"]),

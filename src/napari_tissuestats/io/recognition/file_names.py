@@ -1,12 +1,13 @@
 """Finding the files of an export by their names."""
 
 import re
+from itertools import takewhile
 from pathlib import Path
 
 from napari_tissuestats.base.errors import InputError
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".parquet")
-_POSITIONS_NAME = re.compile(r"coord|position|selection|location|centroid", re.IGNORECASE)
+_POSITIONS_NAME = re.compile(r"coord|position|selection|location|centroid|locs\b", re.IGNORECASE)
 _NOT_COUNTS_NAME = re.compile(r"meta|annot|label|readme", re.IGNORECASE)
 
 
@@ -45,16 +46,33 @@ def tables_in(folder: Path) -> list[Path]:
 
 
 def positions_beside(path: Path) -> Path | None:
-    """The one table of positions in the same folder, if its name starts as this one's does or says nothing more."""
-    beside = [other for other in path.parent.iterdir() if other != path and holds_positions(other)]
+    """The table of positions in the same folder whose name starts most as this one's does, or says nothing more.
+
+    In a folder with one table of counts and one of positions, the names do not matter.
+    """
+    beside = [
+        other
+        for other in path.parent.iterdir()
+        if other != path and holds_positions(other) and not other.name.startswith(".")
+    ]
     found = [
         other
         for other in beside
         if _first_word(other) == _first_word(path) or _POSITIONS_NAME.match(other.name)
     ]
+    if len(found) > 1:
+        shared = {other: _words_in_common(other, path) for other in found}
+        found = [other for other in found if shared[other] == max(shared.values())]
+    if not found and tables_in(path.parent) == [path]:
+        found = beside
     if len(found) == 1:
         return found[0]
     return None
+
+
+def _words_in_common(one: Path, other: Path) -> int:
+    words = [re.split(r"[\W_]", path.name.lower()) for path in (one, other)]
+    return len(list(takewhile(lambda pair: pair[0] == pair[1], zip(*words, strict=False))))
 
 
 def _first_word(path: Path) -> str:

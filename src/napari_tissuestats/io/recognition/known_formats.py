@@ -202,8 +202,9 @@ FORMATS = [
         options=("coordinates", "orientation", "position_columns", "roles"),
         files=_table_and_positions,
         opened_as="a CSV, TSV, xlsx or parquet file, or a folder with one",
-        content="see [plain tables](#plain-tables), which include QuPath's and CellProfiler's exports",
+        content="see [plain tables](#plain-tables), and the [exports](#exports-of-programs-that-measure-images) of "
+        "MCMICRO, CellProfiler, QuPath, HALO, inForm and CODEX",
         unit="as stored",
-        tried_on="Spatial Transcriptomics and osmFISH tables",
+        tried_on="Spatial Transcriptomics, osmFISH and Slide-seq tables, and one export of each program",
     ),
 ]

@@ -65,6 +65,9 @@ def check_join(
             "Use the files of one section."
         )
     if len(repeated := given[rows[rows >= 0]].intersection(given[given.duplicated()])):
-        raise InputError(f"{source} lists ids more than once ({listed(repeated)}). Keep one row for each.")
+        raise InputError(
+            f"{source} lists ids more than once ({listed(repeated)}). If they start again in each field or image, "
+            "give both tables a column that names it, such as fov."
+        )
     if (rows < 0).any():
         notify(f"{counted(int((rows < 0).sum()), noun)} {outcome} in {source}: {listed(names[rows < 0])}.")

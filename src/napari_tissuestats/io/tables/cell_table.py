@@ -12,9 +12,10 @@ from anndata import AnnData
 
 from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Bools, Floats
-from napari_tissuestats.base.errors import counted, listed
+from napari_tissuestats.base.errors import listed
 from napari_tissuestats.base.genes import MEASURED_COLUMN, unique_names
 from napari_tissuestats.base.notices import notify
+from napari_tissuestats.io.tables.cell_ids import as_text
 from napari_tissuestats.io.tables.column_words import Role
 from napari_tissuestats.io.tables.intensity_names import Intensity
 from napari_tissuestats.io.tables.roles import ROLES_KEY, Assignment, Columns, StatedRoles, assign_roles
@@ -37,6 +38,9 @@ class FrameColumns:
     @cached_property
     def numeric(self) -> Bools:
         return np.array([pd.api.types.is_numeric_dtype(kind) for kind in self.frame.dtypes], bool)
+
+    def text(self, column: int) -> pd.Index:
+        return as_text(self.frame.iloc[:, column])
 
     def numbers(self, columns: Any) -> Floats:
         return np.asarray(self.frame.iloc[:, columns].to_numpy(np.float64, na_value=np.nan))
@@ -97,17 +101,15 @@ def tell_of_roles(table: Columns, assigned: Assignment, cells: AnnData, remedy: 
     ]
     others = [name for name in cells.layers if name is not None]
     noun = "markers" if assigned.measured else "genes"
-    parts = []
+    said = []
     if others:
-        parts.append(
-            f"each marker is analysed once ({cells.var_names[0]} is {cells.var['column'].iloc[0]!r}), and "
-            f"{named('layer')} can choose among {counted(len(others), 'statistic')}"
-        )
+        said.append(f"{cells.var_names[0]} is taken from {cells.var['column'].iloc[0]!r}, and so on.")
+        said.append(f"Choose another statistic with {named('layer')}.")
     if aside:
-        parts.append(f"these columns describe the cells, and are not {noun}: {listed(aside, 6)}")
-    remedy = remedy or f"Change that with {named('roles')}."
-    if parts and cells.n_vars:
-        notify(f"In {table.name}, {'; '.join(parts)}. {remedy}")
+        said.append(f"These columns describe the cells, and are not {noun}: {listed(aside, 6)}.")
+        said.append(remedy or f"Change that with {named('roles')}.")
+    if said and cells.n_vars:
+        notify(f"{table.name}: {' '.join(said)}")
 
 
 def _markers(assigned: Assignment) -> list[list[int]]:

@@ -50,7 +50,6 @@ _WORDS: tuple[tuple[re.Pattern[str], Role], ...] = (
         ),
         "shape",
     ),
-    (re.compile(r"\w (ids?|uuid|index|idx|number|num|nr|label)$|^index\b|^(uu|u)id$"), "id"),
     (
         re.compile(
             r"\b(clusters?|phenotypes?|classification|classifier|confidence|probability|completeness|homogeneity"
@@ -59,6 +58,7 @@ _WORDS: tuple[tuple[re.Pattern[str], Role], ...] = (
         ),
         "annotation",
     ),
+    (re.compile(r"\w (ids?|uuid|index|idx|number|num|nr|label)$|^index\b|^(uu|u)id$"), "id"),
 )
 _JOINED_SHAPE = re.compile(
     r"(cell|nucleus|nuc)(area|volume|size)|(major|minor)axis(length)?|areaum2|aspectratio"

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from napari_tissuestats.base.advice import by_place, named, set_to
+from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.base.files.tables import heading
 
@@ -13,7 +15,26 @@ from napari_tissuestats.base.files.tables import heading
 _X = re.compile(
     r"(?<![A-Za-z0-9])[xX](?![A-Za-z0-9])|(?<=[a-z])X(?![A-Za-z0-9])|^[xX](?=(?i:coord|pos|cent|loc))"
 )
-_NAMED = (("pxlcolinfullres", "pxlrowinfullres"), ("imagecol", "imagerow"), ("centroid1", "centroid0"))
+_NAMED = (("pxlcolinfullres", "pxlrowinfullres"), ("imagecol", "imagerow"))
+# Of Giotto, Seurat's reductions, ImageJ and MCMICRO's early versions. They serve where there is no other set.
+_SECOND_NAMES = (
+    *(
+        tuple(f"{start}{axis}" for axis in "xyz")
+        for start in ("sdim", "pos", "coord", "center", "centroid", "global")
+    ),
+    *(tuple(f"{start}{axis}" for axis in "123") for start in ("spatial", "xspatial", "coords", "coordsx")),
+    ("xm", "ym"),
+    ("columncentroid", "rowcentroid"),
+)
+_BOXES = (
+    ("xmin", "ymin", "xmax", "ymax"),
+    ("minx", "miny", "maxx", "maxy"),
+    ("bbox1", "bbox0", "bbox3", "bbox2"),
+)
+_LOCAL = re.compile(r"tile|local|fov|field", re.IGNORECASE)
+_LIKE_A_PLACE = re.compile(
+    r"coord|pos|loc|dim|spatial|cent|row|col$|east|north|horiz|vert|^[xy]\d?$", re.IGNORECASE
+)
 _UNLIKELY = re.compile(r"min|max|umap|t.?sne|pca|box|mass|intensity|moment|tensor", re.IGNORECASE)
 # Best first. The spot grid and a field's own frame serve only where there is nothing else.
 _PREFERRED = (r"global|fullres", r"pixel", r"^location.?center", r"cent(er|re|roid)(?!.*local)")
@@ -37,21 +58,50 @@ def candidate_positions(headings: Sequence[str]) -> list[tuple[str, ...]]:
     by_name = {name.casefold(): name for name in reversed(headings)} | {name: name for name in headings}
     found: list[tuple[str, ...]] = []
     for name in headings:
-        if mark := _X.search(name):
-            others = (
-                name[: mark.start()] + (axis if mark[0] == "x" else axis.upper()) + name[mark.end() :]
-                for axis in "yz"
-            )
+        if _X.search(name):
+            others = (_along(axis, name) for axis in "yz")
             y, z = (by_name.get(other) or by_name.get(other.casefold()) for other in others)
             found += [(name, y, z) if z else (name, y)] if y else []
-    plain = {heading(name): name for name in headings} if len(headings) < 2000 else {}
-    return found + [(plain[x], plain[y]) for x, y in _NAMED if x in plain and y in plain]
+    plain = {heading(name): name for name in headings}
+    for names in (*_NAMED, *_SECOND_NAMES):
+        axes = tuple(plain[name] for name in names if name in plain)
+        if names[0] in plain and names[1] in plain and axes not in found:
+            found.append(axes)
+    if "centroid0" in plain and "centroid1" in plain:  # scikit-image has x last
+        found.append(tuple(plain[name] for name in ("centroid2", "centroid1", "centroid0") if name in plain))
+    return found
+
+
+def _along(axis: str, name: str) -> str:
+    """CODEX says the axis twice, as in X:X. In "X (x 1000)" the second is no axis."""
+    half = len(name) // 2
+    twice = len(name) % 2 and half and name[:half] == name[half + 1 :]
+    return _X.sub(lambda mark: axis if mark[0] == "x" else axis.upper(), name, count=2 if twice else 1)
+
+
+def is_codex(headings: Sequence[str]) -> bool:
+    plain = set(map(heading, headings))
+    return {"xx", "yy"} <= plain or {"tilenum", "xtile", "ytile"} <= plain
+
+
+def box_corners(headings: Sequence[str]) -> tuple[str, ...]:
+    """The least x and y and then the greatest, which is all that HALO gives of a cell's place."""
+    plain = {heading(name): name for name in headings}
+    boxes = (box for box in _BOXES if set(box) <= set(plain) and "bbox4" not in plain)
+    return tuple(plain[name] for name in next(boxes, ()))
+
+
+def as_positions(values: Floats) -> Floats:
+    """The values of the chosen columns. Those of a box give its centre."""
+    if values.shape[1] == 4:
+        return (values[:, :2] + values[:, 2:]) / 2
+    return values
 
 
 def choose_positions(
     headings: Sequence[str], stated: Sequence[str] | None, source: str, preview: pd.DataFrame | None = None
 ) -> tuple[str, ...]:
-    """Empty if the table has none."""
+    """Empty if the table has none, and four for `box_corners`."""
     if stated:
         plain = {heading(name): name for name in headings}
         chosen = tuple(name if name in headings else plain.get(heading(name), "") for name in stated)
@@ -65,18 +115,23 @@ def choose_positions(
         if preferred := [axes for axes in found if re.search(pattern, axes[0], re.IGNORECASE)]:
             found = preferred
             break
+    found = [axes for axes in found if not _LOCAL.search(axes[0])] or found
+    second = {names[0] for names in _SECOND_NAMES}
+    found = [axes for axes in found if _X.search(axes[0]) or heading(axes[0]) not in second] or found
+    if is_codex(headings):  # its z is the plane in which the cell was sharpest
+        found = [axes[:2] for axes in found]
     if len(found) > 1:
         remedy = by_place(
             python=f"Set {set_to('position_columns', found[0][:2])}.",
             command=f"Choose one with {named('position_columns')}.",
-            window="Keep only one of them in the file.",
+            window=f"Choose one with {named('position_columns')}.",
         )
         raise AmbiguousTable(
             f"{source} has several sets of positions ({listed(' and '.join(axes[:2]) for axes in found)}). {remedy}",
             {f"Positions in {', '.join(axes)}": {"position_columns": axes} for axes in found},
             preview,
         )
-    return found[0] if found else ()
+    return found[0] if found else box_corners(headings)
 
 
 def how_to_give_positions() -> str:
@@ -85,7 +140,15 @@ def how_to_give_positions() -> str:
     return by_place(python=option, command=option, window="use “Open counts with a table of positions”")
 
 
-def how_to_name_positions() -> str:
-    """The start of a sentence of advice. The window has no control for the columns."""
-    option = f"Name the columns of x and y with {named('position_columns')}"
-    return by_place(python=option, command=option, window="Head the columns of the positions x and y")
+def how_to_name_positions(numbers: pd.DataFrame) -> str:
+    """The start of a sentence of advice. `numbers` has some rows of the table's numeric columns."""
+    advice = f"Name the columns of x and y with {named('position_columns')}"
+    spread = numbers.nunique().to_numpy() / max(len(numbers), 1)
+    names = list(map(str, numbers.columns))
+    by_name = [name for name in names if _LIKE_A_PLACE.search(name) and len(names) < 300]
+    # Few cells share a place, and many share a count.
+    by_values = [names[column] for column in np.flatnonzero(spread > 0.5)]
+    likely = next((found for found in (by_name, by_values) if len(found) > 1), None)
+    if likely is None:
+        return advice
+    return f"{advice} (perhaps {listed(likely, 6)})"

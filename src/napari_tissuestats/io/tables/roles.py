@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from typing import Any, Protocol, cast, get_args
 
 import numpy as np
+import pandas as pd
 
 from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Bools, Floats
@@ -18,7 +19,7 @@ from napari_tissuestats.io.tables.intensity_names import (
     intensities_among,
     is_cellprofiler_intensity,
 )
-from napari_tissuestats.io.tables.position_columns import candidate_positions
+from napari_tissuestats.io.tables.position_columns import candidate_positions, is_codex
 
 ROLES: tuple[Role, ...] = get_args(Role)
 ROLES_KEY = "tissuestats_roles"
@@ -30,6 +31,7 @@ _ENDS_IN_A_ROLE = re.compile(rf"(.*)=\s*({'|'.join(ROLES)})\s*", re.IGNORECASE |
 # DNA2 is a gene.
 _STAIN = re.compile(r"(dapi|hoechst|draq5)([\W_]?\d+)?|dna(?!2$)([\W_]?\d+)?", re.IGNORECASE)
 _SYMBOL = re.compile(r"[\w.@-]+")
+_ANTIBODY = re.compile(r"[A-Za-z-]+\d[A-Za-z\d-]*|[a-z]?[A-Z-]+")
 _MCMICRO = {"CellID", "X_centroid", "Y_centroid", "MajorAxisLength"}
 _LARGEST_PANEL = 200
 _ROWS_TO_JUDGE = 2000
@@ -46,6 +48,8 @@ class Columns(Protocol):
 
     @property
     def numeric(self) -> Bools: ...
+
+    def text(self, column: int) -> pd.Index: ...
 
     def numbers(self, columns: Any) -> Floats: ...
 
@@ -149,23 +153,30 @@ def _kind_of_values(
     """Whether the markers are intensities, and the columns that are of another kind than they."""
     others = [column for column in names if column not in intensities]
     stains = [column for column in others if _STAIN.fullmatch(names[column])]
-    if not intensities and not stains:
-        return _is_known_export(table.header), ()
-    symbols = [column for column in others if column not in stains and _SYMBOL.fullmatch(names[column])]
-    n_markers = len({one.marker for one in intensities.values()})
-    if len(symbols) > n_markers:
-        if not _is_known_export(table.header) and _look_like_genes(table, symbols, bool(intensities)):
-            return False, [*intensities, *stains]
-        return True, ()
-    if all(not one.marker or one.marker.isdigit() for one in intensities.values()):
-        return True, ()
-    # A program that names its intensities so names all of them so.
-    return True, [column for column in others if column not in stains]
+    is_export = _is_known_export(table.header)
+    if not intensities and not stains and not is_export:
+        return False, ()
+    others = [column for column in others if column not in stains]
+    symbols = [column for column in others if _SYMBOL.fullmatch(names[column])]
+    markers = {one.marker for one in intensities.values()}
+    mostly_symbols = len(symbols) > len(markers)
+    if mostly_symbols and not is_export and _look_like_genes(table, symbols, bool(intensities)):
+        return False, [*intensities, *stains]
+    values = np.nan_to_num(table.some_numbers(others, _ROWS_TO_JUDGE))
+    if mostly_symbols or all(not marker or marker.isdigit() for marker in markers):
+        # A call of positive or negative
+        aside = np.isin(values, (0, 1)).all(axis=0) & values.any(axis=0)
+    else:
+        # A program that spells out what its intensities are does so for all of them.
+        aside = (values % 1 == 0).all(axis=0) | np.array(
+            [not _ANTIBODY.fullmatch(names[column]) for column in others], bool
+        )
+    return True, np.array(others, int)[aside].tolist()
 
 
 def _is_known_export(header: list[str]) -> bool:
     """MCMICRO and CODEX head a marker's column with its name alone."""
-    return set(header) >= _MCMICRO or bool({"xx", "tilenum", "tilenr"} & set(map(heading, header[:300])))
+    return len(header) < 3 * _LARGEST_PANEL and (set(header) >= _MCMICRO or is_codex(header))
 
 
 def _look_like_genes(table: Columns, columns: list[int], whole_suffices: bool) -> bool:

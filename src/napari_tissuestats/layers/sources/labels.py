@@ -21,6 +21,7 @@ from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.masks import Frame, Regions, checked_mask, find_regions, looks_like_frames
 from napari_tissuestats.io.images.measure import measurements
 from napari_tissuestats.io.stores.results_file import has_results
+from napari_tissuestats.layers.sources.features import cells_from_features
 from napari_tissuestats.layers.sources.label_table import join, key_columns
 from napari_tissuestats.layers.sources.raster_maps import RasterMaps
 from napari_tissuestats.layers.sources.saved_layer import LARGEST_SAVED_MASK, SAVED_LABELS
@@ -107,15 +108,19 @@ class LabelsSource(RasterMaps):
                 places,
                 bool(self._metadata.get("measured")),
             )
-        places, obs, numbers = np.arange(len(labels)), pd.DataFrame(index=range(len(labels))), pd.DataFrame()
+        places = np.arange(len(labels))
+        obs = pd.DataFrame(index=range(len(labels)))
+        keys = (None, None)
         if not self._features.empty:
             keys = key_columns(self._features, stated, bool(self.framed))
             places, rows = join(labels, self._features, keys, self.name)
             obs = self._features.iloc[rows]
-            numbers = obs.drop(columns=[key for key in keys if key is not None]).select_dtypes(
-                ["number", "bool"]
-            )
-        if numbers.empty:
+        obs = obs.set_axis(
+            [f"{frame}:{label}" if self.framed else str(label) for frame, label in labels[places]]
+        )
+        roles = self._metadata.get("roles")
+        cells = cells_from_features(obs, self.name, roles, ids=keys, shapes_suffice=not self._channels)
+        if cells is None:
             tables = [
                 measurements(
                     image,
@@ -125,9 +130,8 @@ class LabelsSource(RasterMaps):
                 )
                 for frame, image, regions in parts
             ]
-            numbers = pd.concat(tables).iloc[places]
-        names = [f"{frame}:{label}" if self.framed else str(label) for frame, label in labels[places]]
-        return cells_from_table(numbers, obs.set_axis(names)), places, True
+            cells = cells_from_table(pd.concat(tables).iloc[places], obs)
+        return cells, places, True
 
     def ground(self) -> dict[str, Any]:
         mask = self._levels[0]

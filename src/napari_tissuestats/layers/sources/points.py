@@ -21,7 +21,8 @@ from napari_tissuestats.io.tables.cell_ids import as_text, find_rows
 from napari_tissuestats.io.tables.column_words import ID_HEADING
 from napari_tissuestats.layers.drawing.colours import class_colours, colour_scale
 from napari_tissuestats.layers.drawing.point_pyramids import MOST_OUTLINED, MOST_POINTS
-from napari_tissuestats.layers.sources.source import Source, cells_from_table, split_zoom
+from napari_tissuestats.layers.sources.features import cells_from_features
+from napari_tissuestats.layers.sources.source import Source, split_zoom
 
 
 class PointsSource(Source):
@@ -93,13 +94,14 @@ class PointsSource(Source):
         return cells
 
     def _from_features(self) -> AnnData:
-        numbers = self._features.select_dtypes(["number", "bool"])
-        if numbers.empty:
+        features = self._features.set_axis(pd.RangeIndex(len(self._features)).astype(str))
+        cells = cells_from_features(features, self.name, self._metadata.get("roles"))
+        if cells is None:
             raise InputError(
                 f"{self.name} has no measurements. Give it numeric features, or put an AnnData in its "
                 'metadata["adata"].'
             )
-        return cells_from_table(numbers, self._features.set_axis(pd.RangeIndex(len(numbers)).astype(str)))
+        return cells
 
     def new_layers(self, rendered: Any) -> list[Layer]:
         outlined = len(self.centres) <= MOST_OUTLINED
