@@ -7,7 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import napari_tissuestats as ts
-from napari_tissuestats.io.formats.spatialdata_object import cells_of_spatialdata
+from napari_tissuestats.io.formats.spatialdata.in_memory import cells_of_spatialdata
 from napari_tissuestats.io.image_metadata import backdrops
 
 GENES = {"genes": {}}
@@ -19,7 +19,7 @@ def test_a_table_is_chosen_and_the_choice_is_said(notices):
     tables = {"first": ts.simulate(300, 40), "second": ts.simulate(300, 20)}
     sdata = SimpleNamespace(tables=tables, coordinate_systems=[])
     assert_frame_equal(ts.analyse(sdata, GENES)["genes"], ts.analyse(tables["first"], GENES)["genes"])
-    assert "The table first is used" in notices[0]
+    assert "The table first is read" in notices[0]
     assert len(ts.analyse(sdata, GENES, table="second")["genes"]) == 20
     with pytest.raises(ts.InputError, match="'first', 'second'"):
         ts.analyse(sdata, table="third")

@@ -248,6 +248,8 @@ def test_spatialdata_transforms(copy_of, system):
     path.write_text(json.dumps(stated))
     cells, mask = ts.read(store), zarr.open_array(path.parent / "0", mode="r")[:]
     y, x = np.array([np.argwhere(mask == label).mean(axis=0) for label in cells.obs["instance_id"]]).T
+    pixels = np.c_[y, x]
+    y, x = pixels.T + 0.5  # as in spatialdata's get_centroids
     expected = {
         "global": (x, y),
         "scale": (2 * x, 3 * y),
@@ -258,7 +260,7 @@ def test_spatialdata_transforms(copy_of, system):
     np.testing.assert_allclose(cells.obsm["spatial"].T, expected[system])
     np.testing.assert_allclose(
         [made(cells)["cells"].world_to_data(place[::-1]) for place in cells.obsm["spatial"]],
-        np.c_[y, x],
+        pixels,
         atol=1e-4,
     )
 

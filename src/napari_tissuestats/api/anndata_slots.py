@@ -1,6 +1,7 @@
 """Results in the places of a user's AnnData where scanpy keeps its own."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,9 +16,12 @@ from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.analysis.stored.settings_file import as_sections
 from napari_tissuestats.api.record import Record
 from napari_tissuestats.base.arrays import Ints
-from napari_tissuestats.base.errors import InputError, counted, listed
+from napari_tissuestats.base.errors import InputError, counted, listed, require_choice
+from napari_tissuestats.base.genes import unique_names
 from napari_tissuestats.base.notices import notify
+from napari_tissuestats.io.formats.spatialdata.in_memory import SpatialData
 from napari_tissuestats.io.stores.results_file import KEY, storable
+from napari_tissuestats.io.stores.spatialdata_link import LINK, TABLE_NAME, instances_of, link_of
 
 _SLOTS = ("obs", "var", "obsm", "obsp")
 _WRITTEN = "written"
@@ -34,11 +38,32 @@ class _Entries:
     obsp: dict[str, Any] = field(default_factory=dict)
 
 
+def table_for(target: AnnData | SpatialData, record: Record, table: str | None) -> AnnData:
+    """Of a SpatialData object: the table that is named, or that was analysed, or its only one."""
+    if not isinstance(target, SpatialData):
+        if table is not None:
+            raise InputError("table picks one of the tables of a SpatialData object. Leave it out.")
+        return target
+    names = list(target.tables)
+    if not names:
+        raise InputError("The SpatialData object has no table. Add the cells as one, and write to that.")
+    if table is None:
+        table = record.study.tissue.cells.uns.get(TABLE_NAME)
+        if len(names) == 1:
+            table = names[0]
+        if table not in names:
+            raise InputError(
+                f"It is not known which table was analysed. Set table to one of {listed(names, 10)}."
+            )
+    require_choice("table", table, names)
+    return target.tables[str(table)]
+
+
 def write_into(adata: AnnData, record: Record, key: str) -> None:
     """Everything is made and checked first, so that a refusal leaves `adata` as it was."""
     _require_writable(adata, key)
     entries = _entries(adata, record)
-    new = {slot: {f"{key}_{name}": one for name, one in getattr(entries, slot).items()} for slot in _SLOTS}
+    new = {slot: _prefixed(getattr(entries, slot), key, strict=LINK in adata.uns) for slot in _SLOTS}
     earlier = _written_earlier(adata, key)
     taken = [
         f"{slot}[{name!r}]"
@@ -62,11 +87,18 @@ def write_into(adata: AnnData, record: Record, key: str) -> None:
     adata.uns[key] = about
 
 
+def _prefixed(entries: dict[str, Any], key: str, strict: bool) -> dict[str, Any]:
+    """`strict` keeps to the characters that spatialdata allows in a name."""
+    names = [f"{key}_{name}" for name in entries]
+    if strict:
+        names = list(unique_names((re.sub(r"[^\w.-]", "_", name) for name in names), "name"))
+    return dict(zip(names, entries.values(), strict=True))
+
+
 def _require_writable(adata: AnnData, key: str) -> None:
     if not isinstance(adata, AnnData):
         raise InputError(
-            f"Results are written into an AnnData, not a {type(adata).__name__}. Of a SpatialData object, give "
-            "one of its tables."
+            f"Results are written into an AnnData or a SpatialData object, not a {type(adata).__name__}."
         )
     if adata.is_view:
         raise InputError("This AnnData is a view of another. Give that one, or a copy of the view.")
@@ -93,7 +125,7 @@ def _settings(record: Record) -> dict[str, Any]:
 
 
 def _entries(adata: AnnData, record: Record) -> _Entries:
-    rows = _matching_rows(record.study.values.obs.index, adata.obs_names)
+    rows = _matching_rows(*_cell_names(record.study.values.obs, adata))
     entries = _Entries()
     for run in record.runs:
         own_rows = _rows_in_run(run, rows)
@@ -109,6 +141,17 @@ def _entries(adata: AnnData, record: Record) -> _Entries:
     for name, frame in record.frames.items():
         entries.var |= _gene_columns(name, frame, adata.var_names)
     return entries
+
+
+def _cell_names(analysed: pd.DataFrame, adata: AnnData) -> tuple[pd.Index, pd.Index]:
+    """Ours and theirs. The tables of SpatialData often repeat their rows' names from element to element."""
+    link = link_of(adata)
+    if link is not None and all(column in analysed for column in link):
+        ours = instances_of(analysed, link)
+        theirs = instances_of(adata.obs, link)
+        if ours.is_unique and theirs.is_unique and ours.isin(theirs).any():
+            return ours, theirs
+    return analysed.index, adata.obs_names
 
 
 def _matching_rows(ours: pd.Index, theirs: pd.Index) -> Ints:

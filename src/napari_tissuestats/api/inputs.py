@@ -11,7 +11,7 @@ from anndata import AnnData
 from napari_tissuestats.analysis.stored.reopening import StoredAnalysis
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.errors import InputError
-from napari_tissuestats.io.formats.spatialdata_object import SpatialData, cells_of_spatialdata
+from napari_tissuestats.io.formats.spatialdata.in_memory import SpatialData, cells_of_spatialdata
 from napari_tissuestats.io.read import read
 from napari_tissuestats.io.recognition.lookup import PathName, files_of, saved_in, section_name
 

@@ -13,10 +13,11 @@ from anndata import AnnData
 
 from napari_tissuestats.analysis.stored.reopening import StoredAnalysis
 from napari_tissuestats.analysis.stored.saving import require_no_input_replaced, save_analysis
-from napari_tissuestats.api.anndata_slots import write_into
+from napari_tissuestats.api.anndata_slots import table_for, write_into
 from napari_tissuestats.api.inputs import UNNAMED
 from napari_tissuestats.api.record import Record
 from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.io.formats.spatialdata.in_memory import SpatialData
 from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 from napari_tissuestats.io.tables.csv_export import write_csv
 
@@ -111,8 +112,8 @@ class Keepable:
         write_report(file, title or record.name, record.study, record.runs, stage, record.comparison)
         return file
 
-    def write_to(self, adata: AnnData, *, key: str = "ts") -> None:
-        """Write the results into an AnnData, in the places where scanpy keeps its own.
+    def write_to(self, adata: AnnData | SpatialData, *, key: str = "ts", table: str | None = None) -> None:
+        """Write the results into an AnnData or a SpatialData object, in the places where scanpy keeps its own.
 
         | Place | Holds |
         |---|---|
@@ -129,9 +130,11 @@ class Keepable:
         Parameters
         ----------
         adata
-            The AnnData to change in place.
+            The AnnData or SpatialData object to change in place. Nothing is written to disk.
         key
             What every name starts with. Use one for each analysis that is to be kept.
+        table
+            Which table of a SpatialData object. The default is the one that was analysed.
 
         Examples
         --------
@@ -143,7 +146,7 @@ class Keepable:
         """
         record = self._main_record()
         record.require_same_values()
-        write_into(adata, record, key)
+        write_into(table_for(adata, record, table), record, key)
 
 
 class Results(Keepable, dict[str, pd.DataFrame]):

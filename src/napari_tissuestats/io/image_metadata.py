@@ -38,6 +38,10 @@ class Backdrop:
     """The obs column and value of the cells that it shows, if not all."""
     tile: bool = False
     """It is one of many under its name, which make one layer."""
+    channels: list[str] | None = None
+    """The names of its channels, if it has any."""
+    colours: list[int] | None = None
+    """For a picture whose channels come first: those of red, green and blue."""
 
     @classmethod
     def at(cls, path: Path, matrix: Any, offset: Any, name: str = "", **about: Any) -> "Backdrop":
@@ -59,6 +63,10 @@ class Backdrop:
 
 def add_backdrops(cells: AnnData, more: list[Backdrop]) -> None:
     cells.uns[_BACKDROPS] = json.dumps([asdict(one) for one in (*backdrops(cells), *more)])
+
+
+def remove_backdrops(cells: AnnData) -> None:
+    cells.uns.pop(_BACKDROPS, None)
 
 
 def backdrops(cells: AnnData) -> list[Backdrop]:

@@ -42,6 +42,12 @@ class ReadOptions(Settings):
     table: str | None = option(
         None, label="Table", help="Which table of a SpatialData store.", flag="--table"
     )
+    coordinate_system: str | None = option(
+        None,
+        label="Coordinate system",
+        help="Which coordinate system of a SpatialData store.",
+        flag="--coordinate-system",
+    )
     backed: bool = option(
         False,
         label="Leave the matrix on disk",

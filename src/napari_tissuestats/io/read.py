@@ -41,6 +41,7 @@ def read(
     roles: Mapping[str, str] | Sequence[str] | None = None,
     bin_size: int | None = None,
     table: str | None = None,
+    coordinate_system: str | None = None,
     backed: bool = False,
 ) -> AnnData:
     """Read a tissue section, or several as one study.
@@ -65,7 +66,11 @@ def read(
     bin_size
         Visium HD's bin size in micrometres. By default it is the size nearest to 8.
     table
-        Which table of a SpatialData store. By default it is the one called "table", or else the first.
+        Which table of a SpatialData store. By default it is the one called "table", or Visium HD's bins of
+        `bin_size`, or else the first.
+    coordinate_system
+        Which coordinate system of a SpatialData store. By default it is the one that holds most of the
+        annotated elements, then one with an image, then "global".
     backed
         Leave the matrices of one h5ad file or AnnData zarr store on disk, to be read piece by piece.
 
@@ -113,6 +118,7 @@ def read(
         "roles": roles,
         "bin_size": bin_size,
         "table": table,
+        "coordinate_system": coordinate_system,
         "backed": backed,
     }
     with collect_notices() as notices:

@@ -58,6 +58,7 @@ def run_cohort(
     roles: Mapping[str, str] | Sequence[str] | None = None,
     bin_size: int | None = None,
     table: str | None = None,
+    coordinate_system: str | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Analyse each input alone into its own sub-folder, and compare the sections.
 
@@ -89,6 +90,8 @@ def run_cohort(
         Visium HD's bin size in micrometres, as for `read`.
     table
         Which table of a SpatialData store, as for `read`.
+    coordinate_system
+        Which coordinate system of a SpatialData store, as for `read`.
 
     Returns
     -------
@@ -115,6 +118,7 @@ def run_cohort(
         "roles": role_texts(parse_roles(roles)) or None,
         "bin_size": bin_size,
         "table": table,
+        "coordinate_system": coordinate_system,
     }
     given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     origins = [Origin.of(_paths_of(one), options) for one in given]

@@ -21,6 +21,7 @@ from napari_tissuestats.base.parallel import cancellable
 from napari_tissuestats.io.formats.plain_table import with_positions
 from napari_tissuestats.io.stores.opening import require_fits_in_memory
 from napari_tissuestats.io.stores.results_file import require_known_results
+from napari_tissuestats.io.stores.spatialdata_link import renew_link
 from napari_tissuestats.io.tables.position_columns import (
     as_positions,
     candidate_positions,
@@ -53,7 +54,9 @@ def read_h5ad(path: Path) -> AnnData:
             "Save a part of it, or analyse it with the tissuestats command, which can leave it on disk."
         )
         require_fits_in_memory(path, by_place(python=option, command=option, window=in_window))
-        return cancellable(lambda: anndata.read_h5ad(path))
+        cells = cancellable(lambda: anndata.read_h5ad(path))
+    renew_link(cells)
+    return cells
 
 
 def with_positions_found(cells: AnnData, path: Path, stated: Sequence[str] | None) -> AnnData:

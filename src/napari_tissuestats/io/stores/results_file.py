@@ -28,6 +28,7 @@ from napari_tissuestats.io.stores.large_arrays import (
     without_matrices,
     write_by_rows,
 )
+from napari_tissuestats.io.stores.spatialdata_link import renew_link
 
 FORMAT_VERSION = 3
 KEY = "tissuestats"
@@ -53,6 +54,7 @@ def write_results(
             for part in ("obsm", "varm", "obsp", "varp", "layers")
         },
     )
+    renew_link(stored)
     if cells.raw is not None:
         stored.raw = AnnData(cells.raw.X, var=storable(cells.raw.var))
     if "spatial" not in stored.obsm and graph.positions is not None:

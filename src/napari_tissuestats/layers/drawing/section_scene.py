@@ -46,7 +46,7 @@ def scene_of(
     opened = []
     for backdrop in _of_present_samples(cells, backdrops(cells)):
         with optional(backdrop.name):
-            opened.append((backdrop, open_pyramid(Path(backdrop.path))))
+            opened.append((backdrop, _levels_of(backdrop)))
     corners = [
         np.array(image.pixels.shape[1::-1]) * image.pixel_size * end for image in stored for end in (0, 1)
     ]
@@ -62,6 +62,13 @@ def scene_of(
     data, style, kind = scene.cell_layer([one for one in opened if one[0].ids is not None], bool(layers))
     style["metadata"]["adata"] = cells
     return [*layers, (data, style | {"name": name}, kind)], layout
+
+
+def _levels_of(backdrop: Backdrop) -> list[Any]:
+    levels = open_pyramid(Path(backdrop.path))
+    if backdrop.colours:
+        return [np.moveaxis(level[backdrop.colours], 0, -1) for level in levels]
+    return levels
 
 
 def _of_present_libraries(cells: AnnData, images: list[TissueImage]) -> list[TissueImage]:
@@ -124,13 +131,17 @@ class _Scene:
             # Channels as layers of their own, so that they blend, and give the viewer no third axis.
             flat = levels[0].ndim == 2 or is_rgb(levels[0])
             count = 1 if flat else levels[0].shape[0]
+            names = [f"{backdrop.name} {channel}" for channel in backdrop.channels or range(count)]
+            if count == 1 and not backdrop.channels:
+                names = [backdrop.name]
+            # Each field of view starts again with the first colour, and is shown.
+            field = (backdrop.of, *np.round(corner), *np.sign(steps).flat)
             for channel in range(count):
                 own = levels if flat else [level[channel] for level in levels]
-                data, style, kind = image_layer(
-                    own, backdrop.name if count == 1 else f"{backdrop.name} {channel}"
-                )
+                data, style, kind = image_layer(own, names[channel])
                 if not style["rgb"]:
-                    number, stains[backdrop.of] = stains[backdrop.of], stains[backdrop.of] + 1
+                    number = stains[field]
+                    stains[field] += 1
                     style |= {
                         "colormap": list(STAIN_COLOURS)[number % len(STAIN_COLOURS)],
                         "blending": "additive",

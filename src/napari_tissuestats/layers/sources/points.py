@@ -1,10 +1,11 @@
 """Spots: a Points layer in, and one Points layer on top of it out."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from anndata import AnnData
 from napari.layers import Layer, Points, Shapes
 from scipy.spatial import KDTree
@@ -16,6 +17,7 @@ from napari_tissuestats.base.axes import swap_axes
 from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.files.tables import heading
 from napari_tissuestats.graph.contiguity import contiguity_graph
+from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.positions import positions_of, typical_spacing
 from napari_tissuestats.io.tables.cell_ids import as_text, find_rows
 from napari_tissuestats.io.tables.column_words import ID_HEADING
@@ -23,6 +25,12 @@ from napari_tissuestats.layers.drawing.colours import class_colours, colour_scal
 from napari_tissuestats.layers.drawing.point_pyramids import MOST_OUTLINED, MOST_POINTS
 from napari_tissuestats.layers.sources.features import cells_from_features
 from napari_tissuestats.layers.sources.source import Source, split_zoom
+from napari_tissuestats.layers.sources.spatialdata_layers import (
+    ids_of,
+    joined_on_ids,
+    tell_of_hidden_points,
+    true_polygons,
+)
 
 
 class PointsSource(Source):
@@ -32,28 +40,35 @@ class PointsSource(Source):
         super().__init__(layer)
         self._features = layer.features.copy()
         self._shapes = list(layer.data) if isinstance(layer, Shapes) else None
+        self._ids = ids_of(self._metadata, len(layer.data))
         if self._shapes is None:
             self.centres, self.sizes = np.array(layer.data, np.float64), np.array(layer.size)
         else:
             self.centres = np.array([shape.mean(axis=0) for shape in self._shapes]).reshape(-1, layer.ndim)
             self.sizes = np.array([np.ptp(shape, axis=0)[-2:].mean() for shape in self._shapes])
+        # `centres` and `sizes` lose those without a row, once the table is joined.
+        self._all_centres = self.centres
+        self._all_sizes = self.sizes
 
     def _read(self) -> Tissue:
+        self.centres = self._all_centres
         if not len(self.centres) or self.centres.shape[1] > 3:
             raise InputError(f"{self.name} needs points in two or three dimensions. Choose another layer.")
         given = self.given_table()
-        cells = self._from_features() if given is None else self._joined(given)
+        tell_of_hidden_points(self._metadata, len(self.centres), self.name)
+        cells, places = self._cells(given)
+        self.centres = self._all_centres[places]
+        self.sizes = self._all_sizes[places]
+        outlines = self._outlines(places)
         positions = swap_axes(self.centres)
         # Samples drawn side by side are measured where the file has them, as in Python.
         if np.array_equal(positions, self._metadata.get("drawn_at", ())) and "spatial" in cells.obsm:
             positions = positions_of(cells)
         matrix, scale = split_zoom(self.steps)
-        positions, shapes = positions_of(swap_axes(swap_axes(positions) @ matrix)), self._shapes
-        touching = (
-            None
-            if shapes is None
-            else lambda snap: contiguity_graph([(one @ matrix)[:, -2:] for one in shapes], snap)
-        )
+        positions = positions_of(swap_axes(swap_axes(positions) @ matrix))
+        touching = None
+        if outlines is not None:
+            touching = partial(_touching, outlines, matrix)
         return Tissue(
             cells,
             positions,
@@ -63,33 +78,54 @@ class PointsSource(Source):
             measured=given is None or bool(self._metadata.get("measured")),
         )
 
+    def _cells(self, given: AnnData | None) -> tuple[AnnData, Ints]:
+        """The cells, and their positions in the layer."""
+        everyone = np.arange(len(self.centres))
+        if given is None:
+            return self._from_features(), everyone
+        noun = "point" if self._shapes is None else "shape"
+        if self._ids is None or not (joined := joined_on_ids(self._ids, given, self.name, noun)):
+            return self._joined(given), everyone
+        places, rows = joined
+        if np.array_equal(rows, np.arange(given.n_obs)):
+            return given, places
+        return given[rows].copy(), places
+
+    def _outlines(self, places: Ints) -> list[Any] | None:
+        """Vertices as drawn, or the true polygon behind them, whose centre then becomes the cell's."""
+        if self._shapes is None:
+            return None
+        outlines = [self._shapes[place] for place in places]
+        if self._ids is not None:
+            polygons = true_polygons(self._metadata, self._ids[places], outlines)
+            known = np.flatnonzero(shapely.area(polygons) > 0)
+            self.centres[known, -2:] = shapely.get_coordinates(shapely.centroid(polygons[known]))
+            for cell in known:
+                outlines[cell] = polygons[cell]
+        return outlines
+
     def _joined(self, cells: AnnData) -> AnnData:
         """On an id that the points and the table both have; else row by row."""
-        instances = cells.obs.get(cells.uns.get("spatialdata_attrs", {}).get("instance_key"))
-        joins = (
-            []
-            if instances is None or "indices" not in self._metadata
-            else [(self._metadata["indices"], instances)]
-        )
-        joins += [
+        joins = [
             (ids, cells.obs_names)
             for name, ids in self._features.items()
             if ID_HEADING.fullmatch(heading(str(name)))
         ]
-        partial = None
+        lacking = None
         for ours, theirs in joins:
             rows = find_rows(as_text(ours), as_text(theirs))
             if len(rows) == len(self.centres) == len(set(rows[rows >= 0].tolist())):
                 return cells if np.array_equal(rows, np.arange(cells.n_obs)) else cells[rows].copy()
-            partial = as_text(ours)[rows < 0] if 0 < (rows < 0).sum() < len(rows) else partial
+            if 0 < (rows < 0).sum() < len(rows):
+                lacking = as_text(ours)[rows < 0]
         if cells.n_obs != len(self.centres):
             raise InputError(
                 f"{self.name} has {len(self.centres):,} points and its table {cells.n_obs:,} rows. "
                 "Remove the points that have no row, or open the file again."
             )
-        if partial is not None:
+        if lacking is not None:
             raise InputError(
-                f"The table lacks {counted(len(partial), 'point')} of {self.name} ({listed(partial)}). Add their rows."
+                f"The table lacks {counted(len(lacking), 'point')} of {self.name} ({listed(lacking)}). Add their rows."
             )
         return cells
 
@@ -178,3 +214,19 @@ class PointsSource(Source):
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.centres, balanced_tree=False)
+
+
+def _touching(outlines: list[Any], matrix: Floats, snap: float) -> Graph:
+    """Polygons and arrays of vertices, in the layer's coordinates."""
+    if not any(isinstance(one, shapely.Geometry) for one in outlines):
+        return contiguity_graph([(one @ matrix)[:, -2:] for one in outlines], snap)
+    shapes = [_as_geometry(one) for one in outlines]
+    return contiguity_graph(shapely.transform(shapes, lambda places: places @ matrix[-2:, -2:]), snap)
+
+
+def _as_geometry(outline: Any) -> shapely.Geometry:
+    if isinstance(outline, shapely.Geometry):
+        return outline
+    if len(outline) < 3:
+        return shapely.LineString(outline[:, -2:])
+    return shapely.Polygon(outline[:, -2:])

@@ -1,0 +1,1 @@
+"""SpatialData, as a store or as an object. Both are read by the same rules."""
