@@ -166,7 +166,8 @@ def test_a_panel_without_transporters_still_gets_every_table(command, tmp_path):
     done = command("run", "panel.h5ad", "-o", "out")
     assert done.exit_code == 0 and "No metabolite can be tested" in done.stdout
     assert {path.name for path in (tmp_path / "out").iterdir()} == FILES
-    assert command("run", "panel.h5ad", "--database", "core").exit_code == 2
+    named = command("run", "panel.h5ad", "-o", "named", "--database", "core")
+    assert named.exit_code == 0 and "No gene of core" in named.stdout
 
 
 def test_zones_and_cell_types_of_two_sections_by_sample(command, section, synthetic, tmp_path):

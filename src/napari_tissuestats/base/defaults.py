@@ -3,6 +3,7 @@
 from typing import Literal
 
 Model = Literal["nb", "bernoulli", "normal", "none"]
+TreatAs = Literal["counts", "unnormalized", "normalized"]
 Test = Literal["moments", "permutation", "sequential", "normal"]
 PairTest = Literal[Test, "spatial"]
 LocalTest = Literal["normal", "permutation"]

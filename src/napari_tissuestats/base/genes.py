@@ -1,4 +1,4 @@
-"""Gene names as files give them: ids or symbols, repeats, control probes, and the species they suggest."""
+"""Gene names as files give them: ids or symbols, repeats, and the species they suggest."""
 
 import re
 from collections.abc import Iterable
@@ -8,18 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from napari_tissuestats.base.arrays import Bools, Ints
+from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.base.errors import InputError, counted, listed
+from napari_tissuestats.base.feature_kinds import control_flags, other_kinds
 from napari_tissuestats.base.notices import notify
+from napari_tissuestats.base.wrapped_symbols import unwrapped
 
 MEASURED_COLUMN = "tissuestats_measured"
 """The column of `var` that is True for intensities and the like, which are no counts even if they are whole."""
-_CONTROL_NAME = re.compile(
-    r"(neg_?prb|neg_?control|negative[-_ ]?\d|blank([-_ ]|\d)|system_?control|false_?code|antisense_"
-    r"|(unassigned|deprecated)_?codeword|intergenic_region|genomic_?control)",
-    re.IGNORECASE,
-)
-_CONTROL_TYPE = re.compile(r"control|blank|unassigned|deprecated|negative", re.IGNORECASE)
 _ENSEMBL = re.compile(r"ENS[A-Z]*G\d{6,}", re.IGNORECASE)
 _SYMBOL_COLUMN = re.compile(r"symbol|name|^genes?$", re.IGNORECASE)
 # Families that only one of the two species names this way, whatever the letter case.
@@ -49,18 +45,6 @@ def unique_names(names: Iterable[object], what: str = "gene symbol") -> pd.Index
     return pd.Index(result)
 
 
-def control_flags(var: pd.DataFrame) -> Bools:
-    """`var["control"]` where it is given; otherwise what the names and feature types say."""
-    if "control" in var and pd.api.types.is_bool_dtype(var["control"]):
-        return var["control"].fillna(False).to_numpy(bool)
-    flags = np.array([bool(_CONTROL_NAME.match(str(name))) for name in var.index.tolist()], dtype=bool)
-    for column in ("feature_types", "feature_type"):
-        if column in var:
-            kinds = [kind for kind in var[column].unique() if _CONTROL_TYPE.search(str(kind))]
-            flags |= var[column].isin(kinds).to_numpy()
-    return flags
-
-
 def are_measured(var: pd.DataFrame) -> bool:
     return MEASURED_COLUMN in var and bool(var[MEASURED_COLUMN].eq(True).all())
 
@@ -70,13 +54,21 @@ class GeneNames:
 
     def __init__(self, var: pd.DataFrame) -> None:
         self.var = var
-        self.names = unique_names(var.index)
-        self.control = control_flags(var)
+        self.other_kinds = other_kinds(var)
+        self.other = np.zeros(len(var), bool)
+        for columns in self.other_kinds.values():
+            self.other |= columns
+        self.control = control_flags(var) & ~self.other
+        self.aside = self.control | self.other
+        """What is left out of depth and of default gene lists."""
+        # A gene keeps its name where an antibody has the same.
+        genes_first = np.argsort(self.other, kind="stable")
+        self.names = unique_names(var.index[genes_first])[np.argsort(genes_first)]
 
     @cached_property
     def symbols(self) -> pd.Index:
         """The names, or the symbol column where the names are ids."""
-        if not _are_ids(self.names[~self.control]):
+        if not _are_ids(self.names[~self.aside]):
             return self.names
         for column in sorted(self.var.columns, key=lambda name: not _SYMBOL_COLUMN.search(str(name))):
             given = self.var[column].astype(object)
@@ -88,14 +80,21 @@ class GeneNames:
                 )
         return self.names
 
+    @cached_property
+    def plain(self) -> pd.Index:
+        """The symbols without what wraps them, such as a genome's name or an id."""
+        plain = self.symbols.to_numpy(object, copy=True)
+        plain[~self.aside] = unwrapped(plain[~self.aside].tolist())
+        return pd.Index(plain)
+
     @property
     def lacks_symbols(self) -> bool:
-        return _are_ids(self.symbols[~self.control])
+        return _are_ids(self.plain[~self.aside])
 
     @cached_property
     def species(self) -> str | None:
         """ "human" or "mouse"; None where the names fit both, as symbols all in one case do."""
-        names = [*self.symbols[~self.control], *([] if self.symbols is self.names else self.names)]
+        names = [*self.plain[~self.aside], *([] if self.symbols is self.names else self.names[~self.other])]
         human, mouse = (sum(bool(_ONLY_IN[kind].match(name)) for name in names) for kind in _ONLY_IN)
         if max(human, mouse) >= 5 + 4 * min(human, mouse):
             return "human" if human > mouse else "mouse"
@@ -103,14 +102,31 @@ class GeneNames:
         return "mouse" if capitalized > len(names) / 2 else None
 
     def position(self, gene: str) -> int | None:
-        """By name, then symbol, then either in another letter case or without an id's version."""
+        """By name, then symbol, then either in another letter case, with R's dots or without an id's version."""
         exact, loose = self._positions
         return exact.get(gene, loose.get(_loosely(gene)))
 
+    def columns_of(self, symbol: str) -> tuple[int, ...]:
+        """Every column of a gene: several ids may share a symbol, or have had it made unique with -1 or .1."""
+        first = self.position(symbol)
+        if first is None or self.aside[first]:
+            return ()
+        plain = self.plain[first]
+        if _ENSEMBL.match(symbol):
+            return (first,)
+        columns = list(self._by_symbol[plain])
+        for separator in "-.":
+            # Counting from 1 spares genes whose own symbol ends in a number.
+            number = 1
+            while repeats := self._by_symbol.get(f"{plain}{separator}{number}"):
+                columns += repeats
+                number += 1
+        return tuple(sorted(columns))
+
     def find(self, genes: str | Iterable[str] | None) -> Ints:
-        """Positions of `genes`, without repeats. None means all but the control probes."""
+        """Positions of `genes`, without repeats. None means all but control probes and other kinds."""
         if genes is None:
-            return np.flatnonzero(~self.control)
+            return np.flatnonzero(~self.aside)
         wanted = [genes] if isinstance(genes, str) else [str(gene) for gene in genes]
         found = self.names.get_indexer(pd.Index(wanted, dtype=self.names.dtype))
         for row in np.flatnonzero(found < 0):
@@ -129,16 +145,30 @@ class GeneNames:
     def _positions(self) -> tuple[dict[str, int], dict[str, int]]:
         exact: dict[str, int] = {}
         loose: dict[str, int] = {}
-        for names in (self.names, self.symbols):
-            for position, name in enumerate(names.tolist()):
-                exact.setdefault(name, position)
-                loose.setdefault(_loosely(name), position)
+        spellings = [names.tolist() for names in (self.names, self.symbols, self.plain)]
+        for part in (~self.other, self.other):
+            positions = np.flatnonzero(part).tolist()
+            for names in spellings:
+                for position in positions:
+                    if names[position] not in exact:
+                        exact[names[position]] = position
+                        loose.setdefault(_loosely(names[position]), position)
         return exact, loose
+
+    @cached_property
+    def _by_symbol(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for position, symbol in enumerate(self.plain.tolist()):
+            if not self.aside[position]:
+                columns.setdefault(symbol, []).append(position)
+        return columns
 
 
 def _loosely(name: str) -> str:
     name = name.strip().upper()
-    return name.partition(".")[0] if _ENSEMBL.match(name) else name
+    if _ENSEMBL.match(name):
+        return name.partition(".")[0]
+    return name.replace(".", "-")
 
 
 def _are_ids(names: pd.Index) -> bool:

@@ -14,6 +14,7 @@ from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.genes import GeneNames
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.databases.annotations import annotated
+from napari_tissuestats.databases.protein_names import marker_of
 from napari_tissuestats.databases.renamed_genes import symbols_of
 from napari_tissuestats.stats.metabolites.interactions import Interactions, Route, Unit
 
@@ -44,7 +45,8 @@ class Database:
     for_species
         Gives the same database for another species, if the data turn out to be of that one.
     current_names
-        Whether a renamed gene is matched under its former or its current symbol.
+        Whether a renamed gene is matched under its former or its current symbol, and a protein under its
+        common name, such as GLUT1.
     annotations
         By metabolite or pathway, any of the columns of `metabolites`.
 
@@ -111,8 +113,8 @@ class Database:
 
     def measured_genes(self, genes: GeneNames) -> list[str]:
         """The data's own names for the listed genes that it has, each once."""
-        positions = dict.fromkeys(self._position(gene, genes) for gene in self.genes)
-        return [genes.names[position] for position in positions if position is not None]
+        positions = dict.fromkeys(column for gene in self.genes for column in self._columns(gene, genes))
+        return [genes.names[position] for position in positions]
 
     def match(self, genes: GeneNames) -> Interactions:
         """Cut to the measured genes, whatever their letter case, and by symbol where the data has ids."""
@@ -139,7 +141,8 @@ class Database:
                 f"No ligand of {self.name} is measured together with its receptor. Try another database, "
                 f"or {_way_to_use_subunits()} if subunits are missing from the panel."
             )
-        present = len(self.measured_genes(genes))
+        self._say_how_matched(genes)
+        present = len({self._position(gene, genes) for gene in self.genes} - {None})
         absent = {self._symbols(gene, genes)[0] for gene in self.genes if self._position(gene, genes) is None}
         total = present + len(absent)
         coverage = (
@@ -178,12 +181,54 @@ class Database:
         return symbols_of(gene, self.species or genes.species or "human")
 
     def _position(self, gene: str, genes: GeneNames) -> int | None:
+        return next(iter(self._columns(gene, genes)), None)
+
+    def _columns(self, gene: str, genes: GeneNames) -> tuple[int, ...]:
+        if columns := self._by_symbol(gene, genes):
+            return columns
+        if self.current_names and (marker := marker_of(gene, genes)) is not None:
+            return (marker,)
+        return ()
+
+    def _by_symbol(self, gene: str, genes: GeneNames) -> tuple[int, ...]:
         symbols = self._symbols(gene, genes)
         if self.species is None:
             # A user's file means what it says: its CD71 may be an antibody measured beside the gene TFRC.
             symbols = (gene, *symbols)
-        positions = (genes.position(symbol) for symbol in symbols)
-        return next((position for position in positions if position is not None), None)
+        return next(filter(None, map(genes.columns_of, symbols)), ())
+
+    def _say_how_matched(self, genes: GeneNames) -> None:
+        summed: dict[int, str] = {}
+        respelled: dict[int, str] = {}
+        proteins: dict[int, str] = {}
+        for gene in self.genes:
+            if not (columns := self._columns(gene, genes)):
+                continue
+            first = columns[0]
+            given = genes.symbols[first]
+            if len(columns) > 1:
+                summed[first] = gene
+            if not self._by_symbol(gene, genes):
+                proteins[first] = f"{given} as {gene}"
+            elif (
+                given != genes.plain[first]
+                or given.upper().replace(".", "-") == gene.upper() != given.upper()
+            ):
+                respelled[first] = f"{given} as {gene}"
+        if summed:
+            notify(
+                f"Several ids have one symbol, and are summed for the database: {listed(summed.values())}. "
+                "To use one alone, give the others another name."
+            )
+        own_file = "To match otherwise, use a database file with the data's own names."
+        for matches, how in (
+            (respelled, "the symbol within the name"),
+            (proteins, "the protein's common name"),
+        ):
+            if matches:
+                notify(
+                    f"Matched {counted(len(matches), 'gene')} by {how}: {listed(matches.values())}. {own_file}"
+                )
 
     def _renamed(self, genes: GeneNames) -> list[str]:
         """The measured genes that the table's own names would miss, such as "CD71 as TFRC"."""
@@ -191,17 +236,20 @@ class Database:
         renamed = {}
         for gene in self.genes:
             position = self._position(gene, genes)
-            if position is not None and position not in as_listed:
+            if position is not None and as_listed.isdisjoint(self._columns(gene, genes)):
                 renamed[position] = f"{gene} as {genes.symbols[position]}"
         return list(renamed.values())
 
     def _measured(self, name: str, genes: GeneNames) -> Unit | None:
-        positions = [self._position(gene, genes) for gene in name.split("+")]
-        columns = {column for column in positions if column is not None and not genes.control[column]}
-        if not columns or (None in positions and not self.partial_complexes):
+        found = [self._columns(gene, genes) for gene in name.split("+")]
+        if not any(found) or not (all(found) or self.partial_complexes):
             return None
-        ordered = sorted(columns, key=lambda column: genes.symbols[column].upper())
-        return Unit("+".join(genes.symbols[column] for column in ordered), tuple(ordered))
+        subunits = sorted(set(filter(None, found)), key=lambda columns: genes.plain[columns[0]].upper())
+        label = "+".join(min(genes.plain[list(columns)], key=len) for columns in subunits)
+        flat = tuple(column for columns in subunits for column in columns)
+        if len(flat) == len(subunits):
+            return Unit(label, flat)
+        return Unit(label, flat, tuple(map(len, subunits)))
 
     def _why_no_match(self, genes: GeneNames) -> str:
         start = f"No gene of {self.name} (such as {listed(list(self.genes)[:2])}) is in the data"

@@ -51,8 +51,9 @@ def load_database(
         Whether a complex counts when only some of its subunits are measured. With None it does for
         `"harreman"` alone, which lists the two halves of its heterodimer as transporters in their own right.
     current_names
-        Whether a renamed gene is matched under its former or its current symbol, such as CD71 and TFRC.
-        Otherwise the table's names are taken as they stand, as Harreman takes them.
+        Whether a renamed gene is matched under its former or its current symbol, such as CD71 and TFRC,
+        and a protein under its common name, such as GLUT1. Otherwise
+        the table's names are taken as they stand, as Harreman takes them.
 
     Returns
     -------

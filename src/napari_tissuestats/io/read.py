@@ -11,13 +11,15 @@ from anndata import AnnData
 from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.defaults import Orientation
 from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.base.feature_kinds import control_flags
 from napari_tissuestats.base.files.mixed_table import read_grid
 from napari_tissuestats.base.files.text import reading
-from napari_tissuestats.base.genes import control_flags, unique_names
+from napari_tissuestats.base.genes import GeneNames, unique_names
 from napari_tissuestats.base.notices import collect_notices, notify
 from napari_tissuestats.base.progress import report
 from napari_tissuestats.io.combine import combine
 from napari_tissuestats.io.formats.plain_table import with_positions
+from napari_tissuestats.io.other_features import with_other_features_apart
 from napari_tissuestats.io.reading_notes import with_notes
 from napari_tissuestats.io.recognition.declaration import Format
 from napari_tissuestats.io.recognition.known_formats import FORMATS
@@ -172,8 +174,9 @@ def _standardized(cells: AnnData) -> AnnData:
     if not cells.n_obs:
         raise InputError("The file has no cells. Check that the right matrix was exported.")
     cells.var["control"] = control_flags(cells.var)
-    if not cells.var_names.is_unique:
-        cells.var_names = unique_names(cells.var_names)
     if not cells.obs_names.is_unique:
         cells.obs_names = unique_names(cells.obs_names, "cell name")
+    cells = with_other_features_apart(cells)
+    if not cells.var_names.is_unique:
+        cells.var_names = GeneNames(cells.var).names
     return cells

@@ -10,7 +10,7 @@ from matplotlib.colors import is_color_like, to_hex
 
 from napari_tissuestats.analysis.results import pictures
 from napari_tissuestats.analysis.results.pictures import Map
-from napari_tissuestats.analysis.study.study import choose_values
+from napari_tissuestats.analysis.study.matrix_choice import choose_values
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.errors import InputError, counted, listed

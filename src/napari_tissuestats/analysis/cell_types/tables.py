@@ -17,6 +17,7 @@ from napari_tissuestats.analysis.results.tables import (
     Result,
     ResultTable,
     View,
+    empty_table,
     passing,
     ranked,
     summarize,
@@ -29,6 +30,7 @@ from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.base.notices import notify
+from napari_tissuestats.databases.database import NoMatchError
 from napari_tissuestats.graph.positions import typical_spacing
 from napari_tissuestats.graph.spots import split_spots
 from napari_tissuestats.io.image_metadata import spot_diameter
@@ -43,9 +45,23 @@ from napari_tissuestats.stats.metabolites.cell_types import (
 from napari_tissuestats.stats.metabolites.interactions import Interactions, Route, matched
 
 _WITH_GENE_PAIRS = 10
+_TABLES = (
+    ("cell_types", "Sender to receiver", "sender receiver metabolite h z p q note"),
+    ("cell_type_pairs", "Gene pairs", "sender receiver metabolite a b h z p q note"),
+)
 
 
 def analyse_cell_types(spots: Study, settings: CellTypeSettings) -> Result:
+    try:
+        return _links(spots, settings)
+    except NoMatchError as error:
+        # A panel without transporters must not stop the other analyses of a run.
+        reason = f"No link between cell types can be tested. {error}"
+        notify(reason)
+        return Result(tuple(empty_table(*table, reason) for table in _TABLES))
+
+
+def _links(spots: Study, settings: CellTypeSettings) -> Result:
     column = "cell_type" if settings.layers else settings.column or spots.tissue.likely_type_column()
     if column is None:
         columns = listed(spots.tissue.label_columns(), 8) or "none"
@@ -140,7 +156,7 @@ def _nodes(spots: Study, layers: tuple[str, ...]) -> Study:
     nodes, graph = split_spots(cells, spots.graph, layers, diameter, spots.settings.graph.weighted)
     values, settings = Values.of(nodes), spots.settings
     if spots.model in COUNT_MODELS and not values.are_counts:
-        notify("The layers do not hold whole counts, so the normal model is used for them.")
+        notify("The layers do not hold counts, so the normal model is used for them.")
         settings = replace(settings, model="normal")
     return Study(Tissue(nodes, nodes.obsm["spatial"]), settings, values, graph)
 

@@ -124,7 +124,7 @@ class Section:
             list(dict.fromkeys([*loaded.notices, *notices])),
             [path.name for path in paths],
             study.values.n_cells,
-            int((~study.values.genes.control).sum()),
+            int((~study.values.genes.aside).sum()),
             float(np.median(study.values.depth)) if study.values.are_counts else None,
             study.model,
         )

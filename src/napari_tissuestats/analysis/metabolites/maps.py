@@ -16,9 +16,9 @@ from napari_tissuestats.base.parallel import slices
 from napari_tissuestats.base.progress import part_of_step
 from napari_tissuestats.databases.database import Database
 from napari_tissuestats.stats.metabolites.indicators import binarize
-from napari_tissuestats.stats.metabolites.interactions import matched
+from napari_tissuestats.stats.metabolites.interactions import Interactions, Route, matched
 from napari_tissuestats.stats.metabolites.score_tests import metabolite_score_p_values
-from napari_tissuestats.stats.metabolites.scores import pair_scores, route_scorer, route_scores, score_parts
+from napari_tissuestats.stats.metabolites.scores import route_scorer, route_scores, score_parts
 
 _SCORES_AT_ONCE = 20_000_000
 
@@ -87,9 +87,12 @@ class MetaboliteMaps:
         )
 
     def draw_gene_pair(self, row: pd.Series, _sd: float) -> Picture:
-        scores = pair_scores(
-            self._values, self._study.graph, row["a"], row["b"], model=self._model
-        ).to_numpy()
+        # The database's own units, since a gene may be the sum of several ids.
+        by_name = {unit.name: unit for unit in self.interactions.units}
+        units = tuple(by_name[name] for name in dict.fromkeys((row["a"], row["b"])))
+        route = Route(tuple(range(len(units))), ((0, len(units) - 1),))
+        pair = Interactions(units, {"pair": route}, "")
+        scores = route_scores(self._values, self._study.graph, pair, self._model, None).to_numpy()[:, 0]
         return Picture(self._score_map(f"{row['a']} with {row['b']}", scores))
 
     def draw_overlap(self, row: pd.Series, sd: float) -> Picture:

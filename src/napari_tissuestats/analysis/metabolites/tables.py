@@ -93,13 +93,11 @@ def analyse_metabolites(study: Study, settings: MetaboliteSettings) -> Result:
     try:
         ranking = rank_metabolites(study, settings.database, settings.testing)
     except NoMatchError as error:
-        if settings.database.source is not None:
-            raise
-        # A panel without transporters must not stop a run that asked for no database by name.
-        return Result(
-            tuple(empty_table(*table, f"No metabolite can be tested. {error}") for table in _TABLES)
-        )
-    if settings.standardized or (study.values.ranges.low < 0).any():
+        # A panel without transporters must not stop the other analyses of a run.
+        reason = f"No metabolite can be tested. {error}"
+        notify(reason)
+        return Result(tuple(empty_table(*table, reason) for table in _TABLES))
+    if settings.standardized or (study.values.ranges.low[~study.values.genes.other] < 0).any():
         notify("The values are signed, so a score is also high where neighbours are all low.")
     maps = MetaboliteMaps(study, ranking.database, settings.standardized)
     sets = ranking.sets(study, settings.drugs)

@@ -117,7 +117,7 @@ def _genes_table(study: Study, sides: _Sides) -> ResultTable:
     frame = frame[["feature", "effect", "mean_inside", "mean_outside", "note"]]
     if genes.symbols is not genes.names:
         frame.insert(1, "symbol", genes.symbols)
-    frame = _by_effect(frame[~genes.control])
+    frame = _by_effect(frame[~genes.aside])
     known = frame["effect"].set_axis(_names(frame)).dropna()
     ends = known if len(known) <= _BARS else pd.concat([known[: _BARS - 3], known[-3:]])
     return ResultTable(

@@ -17,9 +17,10 @@ from napari_tissuestats.analysis.results.tables import Result, ResultTable
 from napari_tissuestats.analysis.runs import BY_SAMPLE, Run, of_region, run_analysis
 from napari_tissuestats.analysis.stored.saving import REGIONS
 from napari_tissuestats.analysis.stored.settings_file import from_sections
+from napari_tissuestats.analysis.study.matrix_choice import choose_values
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.settings import StudySettings
-from napari_tissuestats.analysis.study.study import Study, choose_values
+from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.advice import by_place
 from napari_tissuestats.base.errors import InputError
@@ -192,7 +193,7 @@ def _database(record: Mapping[str, Any], options: dict[str, Any]) -> Database:
 
 
 def _study(tissue: Tissue, settings: StudySettings, weights: Any, rows: Any = None) -> Study:
-    values = choose_values(tissue, settings.layer)
+    values = choose_values(tissue, settings.layer, settings.treat_as)
     if rows is not None:
         tissue, values = tissue.subset(rows), values.subset(rows)
     samples = Samples.of(settings.sample or None, values.n_cells, values.obs)

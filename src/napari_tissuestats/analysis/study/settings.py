@@ -112,6 +112,15 @@ class StudySettings(Settings):
         takes="matrix",
         more=True,
     )
+    treat_as: defaults.TreatAs | None = option(
+        None,
+        label="Treat as",
+        help="What the values are. Counts and unnormalized values allow for depth, and normalized ones are used "
+        "as they stand. Automatic tells from the values.",
+        flag="--treat-as",
+        automatic=lambda study: study.values.kind.removeprefix("fractional "),
+        more=True,
+    )
     model: defaults.Model | None = option(
         None,
         label="Model",

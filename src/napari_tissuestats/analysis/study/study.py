@@ -1,6 +1,5 @@
 """A tissue made ready for any statistic: its matrix, model and graph, chosen from the data unless set."""
 
-import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,14 +8,13 @@ from typing import Any, TypeVar, cast
 import pandas as pd
 
 from napari_tissuestats.analysis.study.account import Account
+from napari_tissuestats.analysis.study.matrix_choice import choose_model, choose_values
 from napari_tissuestats.analysis.study.neighbours import GRAPH_NAMES, build_graph
 from napari_tissuestats.analysis.study.settings import ONE_SAMPLE, DatabaseSettings, StudySettings, Testing
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.base.defaults import Model, Species
-from napari_tissuestats.base.errors import InputError
-from napari_tissuestats.base.genes import are_measured
 from napari_tissuestats.base.notices import collect_notices, notify
 from napari_tissuestats.base.options import settings_in
 from napari_tissuestats.base.parallel import cancellable
@@ -33,7 +31,7 @@ from napari_tissuestats.io.image_metadata import is_synthetic
 from napari_tissuestats.io.reading_notes import reading_notes
 from napari_tissuestats.io.tables.roles import ROLES_KEY
 from napari_tissuestats.stats.matrix.normalize import LogNormalized
-from napari_tissuestats.stats.matrix.values import Values, matrix_names
+from napari_tissuestats.stats.matrix.values import Values
 
 T = TypeVar("T")
 
@@ -113,7 +111,7 @@ class Study:
         kind = "counts" if self.values.are_counts else "values"
         return Account(
             cells=self.values.n_cells,
-            features=int((~control).sum()),
+            features=int((~self.values.genes.aside).sum()),
             feature_noun=self._feature_noun,
             controls=int(control.sum()),
             samples=len(self.graph.samples),
@@ -158,8 +156,8 @@ class Study:
 
 def prepare(tissue: Tissue, settings: StudySettings) -> Study:
     with collect_notices() as notices:
-        values = choose_values(tissue, settings.layer)
-        model = settings.model or ("nb" if values.are_counts else "normal")
+        values = choose_values(tissue, settings.layer, settings.treat_as)
+        model = settings.model or choose_model(values)
         sample = settings.sample
         if sample is None:
             sample = tissue.sample or likely_sample_column(tissue.cells, tissue.positions) or ONE_SAMPLE
@@ -181,21 +179,3 @@ def _tell_of_unused(settings: StudySettings) -> None:
         unmet = setting.unmet(settings)
         if unmet is not None and setting.value_in(settings) != setting.default:
             notify(f"{named(setting.path[-1])} was not used. It is used only {unmet.words}.")
-
-
-def choose_values(tissue: Tissue, layer: str | None) -> Values:
-    cells = tissue.cells
-    if not cells.n_vars and cells.raw is None:
-        raise InputError("The cells have no measurements. Open a file with a count matrix.")
-    if tissue.measured and not are_measured(cells.var):
-        return Values(cells.X, cells.var, cells.obs, counts=False)
-    if layer is not None or are_measured(cells.var):
-        return Values.of(cells, layer)
-    # Whole numbers under another name may be anything, such as spliced reads or ranks.
-    names = [name for name in matrix_names(cells) if name == "X" or re.search("count|raw|umi", name, re.I)]
-    for name in names:
-        if (values := Values.of(cells, name)).are_counts:
-            return values
-    values = Values.of(cells, next(iter(matrix_names(cells)), None))
-    notify(f"{values.source} does not hold counts, so its values are used as they stand.")
-    return values

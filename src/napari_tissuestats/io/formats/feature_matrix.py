@@ -9,14 +9,15 @@ from anndata import AnnData
 from scipy import sparse
 from scipy.io import mmread
 
-from napari_tissuestats.base.errors import InputError, counted
+from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.text import open_bytes, read_text, reading
-from napari_tissuestats.base.genes import control_flags, unique_names
-from napari_tissuestats.base.notices import notify
+from napari_tissuestats.base.genes import unique_names
+from napari_tissuestats.io.other_features import with_other_features_apart
 from napari_tissuestats.io.recognition.file_names import find_file
 from napari_tissuestats.io.stores.opening import require_fits_in_memory
 
 _GENE = "Gene Expression"
+_PROTEIN = "Protein Expression"
 
 
 def read_feature_matrix(path: Path) -> AnnData:
@@ -28,18 +29,29 @@ def read_feature_matrix(path: Path) -> AnnData:
         obs = pd.DataFrame(index=unique_names(barcodes, "barcode"))
         if counts.shape != (len(obs), len(var)):
             raise ValueError("its counts do not fit its lists of barcodes and features")
-    kept = (var["feature_types"] == _GENE).to_numpy() | control_flags(var)
-    if not (var["feature_types"] == _GENE).any():
-        kept[:] = True
-    cells = AnnData(
-        counts if kept.all() else counts[:, kept], obs, var[kept].set_axis(unique_names(var.index[kept]))
-    )
-    for kind in var["feature_types"][~kept].unique():
-        columns = (var["feature_types"] == kind).to_numpy() & ~kept
-        labels = unique_names(var.index[columns].str.replace("/", "_"))
-        cells.obsm[kind] = pd.DataFrame(counts[:, columns].toarray(), obs.index, labels)
-        notify(f"{counted(len(labels), f'{kind} feature')} kept apart from the genes, in obsm[{kind!r}].")
+        factor = _protein_factor(path)
+    # A gene and its antibody may share a name, of which AnnData would warn.
+    cells = AnnData(counts, obs, var.set_axis(pd.RangeIndex(len(var)).astype(str)))
+    cells.var_names = var.index
+    cells = with_other_features_apart(cells)
+    cells.var_names = unique_names(cells.var_names)
+    if factor != 1 and _PROTEIN in cells.obsm:
+        cells.obsm[_PROTEIN] = cells.obsm[_PROTEIN] / factor
+    elif factor != 1 and _PROTEIN in kinds:
+        divisors = np.where(cells.var["feature_types"] == _PROTEIN, factor, 1)
+        cells.X = sparse.csr_matrix(cells.X.multiply(1 / divisors))
     return cells
+
+
+def _protein_factor(path: Path) -> float:
+    """Xenium stores its proteins' mean intensities as whole numbers, multiplied by this."""
+    if path.is_dir():
+        return 1.0
+    with h5py.File(path) as file:
+        factor = float(np.ravel(file.attrs.get("protein_scaling_factor", 1))[0])
+    if not factor > 0:
+        raise ValueError(f"its protein_scaling_factor is {factor:g}")
+    return factor
 
 
 Parts = tuple[sparse.csr_matrix, list[str], list[str], list[str], list[str]]
@@ -49,13 +61,22 @@ def _read_h5(path: Path) -> Parts:
     require_fits_in_memory(path)
     with h5py.File(path) as file:
         group = file["matrix"]
-        arrays = tuple(group[name][:] for name in ("data", "indices", "indptr"))
-        counts = sparse.csr_matrix(arrays, shape=tuple(group["shape"][:][::-1]))
+        indices, starts, shape = (_whole(group[name][:]) for name in ("indices", "indptr", "shape"))
+        counts = sparse.csr_matrix((group["data"][:], indices, starts), shape=tuple(shape[::-1]))
         barcodes, ids, names, kinds = (
             group[name].asstr("utf-8", "replace")[:].tolist()
             for name in ("barcodes", "features/id", "features/name", "features/feature_type")
         )
     return counts, barcodes, ids, names, kinds
+
+
+def _whole(numbers: np.ndarray) -> np.ndarray:
+    """R writes any number as a float unless it is told otherwise."""
+    if numbers.dtype.kind != "f":
+        return numbers
+    if (numbers != np.floor(numbers)).any():
+        raise ValueError("its shape or its indices are not whole numbers")
+    return numbers.astype(np.int64)
 
 
 def _read_folder(folder: Path) -> Parts:

@@ -80,7 +80,7 @@ def autocorrelation(
         takes values as they stand.
     depth
         The library size that the model allows for: an obs column, or a number per cell. With None it is each
-        cell's total, if the values are counts.
+        cell's total for counts, and its overall level for unnormalized values.
     test
         How p is found:
 
@@ -165,7 +165,7 @@ def autocorrelation_scores(
         takes values as they stand.
     depth
         The library size that the model allows for: an obs column, or a number per cell. With None it is each
-        cell's total, if the values are counts.
+        cell's total for counts, and its overall level for unnormalized values.
     within
         Groups to allow for, such as cell types: an obs column, or a label per cell. The model is fitted
         within each group. With a test's `model` and `within`, the map shows the values that the test saw.

@@ -57,7 +57,7 @@ def colocalization(
         takes values as they stand.
     depth
         The library size that the model allows for: an obs column, or a number per cell. With None it is each
-        cell's total, if the values are counts.
+        cell's total for counts, and its overall level for unnormalized values.
     test
         How p is found:
 

@@ -32,7 +32,7 @@ def quantile_residuals(counts: Floats, depth: Floats, graph: Graph) -> Residuals
     """Centred and scaled within each sample."""
     found = Residuals(np.full(len(counts), np.nan), np.full(len(counts), np.nan))
     for rows in graph.samples.members:
-        x = counts[rows] * (depth[rows] > 0)
+        x = np.rint(counts[rows]) * (depth[rows] > 0)
         if np.count_nonzero(x) < FEWEST_DETECTED:
             continue
         share = depth[rows] / depth[rows].sum()

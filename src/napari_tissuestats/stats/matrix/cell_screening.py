@@ -47,7 +47,8 @@ def screen_cells(
             f"The share of control counts must be from 0 to 1 (10% is 0.1), not {max_control_share!r}."
         )
     values = Values.of(cells, layer)
-    finite, control = values.ranges.finite, values.genes.control
+    finite = values.ranges.finite & ~values.genes.other
+    control = values.genes.control
     if (values.ranges.low[finite] < 0).any():
         raise InputError(
             f"{values.source} has negative values, so cells cannot be screened on it. "

@@ -82,13 +82,18 @@ def gene_fields(
     require_choice("model", model, MODELS)
     if model in COUNT_MODELS and not values.are_counts:
         raise InputError(
-            f"The {model} model needs counts, but {values.source} has negative or fractional values. "
+            f"The {model} model needs counts, but {values.source} has negative or fractional values "
+            "that do not look like counts. "
             f'Use {set_to("model", "normal")}, or set {named("layer")} to a layer of counts (or to "raw").'
+        )
+    if depth is None and model != "none":
+        values.say_what_is_assumed(
+            'To use the values as they stand, pass model="normal" and a depth of ones.'
         )
     depths = None
     if model != "none" and depth is not None:
         depths = checked_depth(depth, values.n_cells, values.obs)
-    elif model != "none" and values.are_counts:
+    elif model != "none" and values.follow_depth:
         depths = values.depth
     empty = 0 if depths is None else int((depths == 0).sum())
     if empty:

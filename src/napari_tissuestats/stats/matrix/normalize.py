@@ -17,7 +17,8 @@ from napari_tissuestats.stats.matrix.values import BlockReader, Values
 def lognormalize(cells: AnnData, layer: str | None = None) -> Floats | sparse.csr_matrix | sparse.csc_matrix:
     """Log-normalize counts: log(1 + x × median(depth) / depth).
 
-    Depth is each cell's total without control probes. Cells with no counts stay 0.
+    Depth is each cell's total without control probes, or antibodies and the like beside genes.
+    Cells with no counts stay 0.
 
     Parameters
     ----------
@@ -57,12 +58,12 @@ def lognormalize(cells: AnnData, layer: str | None = None) -> Floats | sparse.cs
 
 
 def size_factors(values: Values) -> Floats:
-    if (values.ranges.low[values.ranges.finite] < 0).any():
+    if (values.ranges.low[values.ranges.finite & ~values.genes.other] < 0).any():
         raise InputError(
             f"{values.source} has negative values, so it is already scaled. Use it as it stands, "
             "or log-normalize a layer of counts."
         )
-    depth = values.totals(values.ranges.finite & ~values.genes.control)
+    depth = values.totals(values.ranges.finite & ~values.genes.aside)
     typical = np.median(depth[depth > 0]) if depth.any() else 0.0
     return np.divide(typical, depth, out=np.zeros(len(depth)), where=depth > 0)
 
@@ -75,12 +76,15 @@ class LogNormalized(Values):
 
     def __init__(self, counts: Values) -> None:
         self._counts, self.factors = counts, size_factors(counts)
-        vars(self).update(vars(counts), source=f"log-normalized {counts.source}", are_counts=False)
+        vars(self).update(vars(counts), source=f"log-normalized {counts.source}", kind="normalized")
 
     def subset(self, rows: Any) -> Values:
         subset = LogNormalized(self._counts.subset(rows))
         subset.factors = self.factors[rows]
         return subset
+
+    def add_up(self, columns: Floats) -> Floats:
+        return np.asarray(np.log1p(np.expm1(columns).sum(axis=1)))
 
     def reader(self, columns: Any) -> BlockReader:
         read_counts = super().reader(columns)

@@ -12,8 +12,10 @@ from scipy import sparse
 
 from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Bools, Floats, Ints
-from napari_tissuestats.base.errors import InputError, listed
+from napari_tissuestats.base.defaults import TreatAs
+from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.genes import GeneNames, are_measured
+from napari_tissuestats.base.notices import notify
 from napari_tissuestats.base.parallel import for_each, kernel, slices
 from napari_tissuestats.base.progress import report
 from napari_tissuestats.stats.kernels.gene_blocks import LANES, empty_block
@@ -25,10 +27,14 @@ from napari_tissuestats.stats.matrix.sparse_columns import (
     entries_of_dense,
     entries_of_rows,
 )
+from napari_tissuestats.stats.matrix.value_kinds import ValueKind, kind_of_fractions, kind_of_intensities
 
 _PIECE_VALUES = 2_000_000
 _PANEL_VALUES = 100_000_000
 _FEW_COLUMNS = 16
+_SAMPLED_VALUES = 500_000
+_FEWEST_SAMPLED_CELLS = 100
+_MEASURED_SHAPES = ("eccentricity", "elongation")
 
 
 class BlockReader(Protocol):
@@ -65,8 +71,10 @@ class Values:
         self.matrix = matrix
         self.genes = GeneNames(var)
         self.obs = obs
-        self._may_be_counts = counts and not are_measured(var)
+        self._may_be_counts = counts
         self.source = source
+        self._has_said = False
+        self._is_stated = False
         self._totals: dict[bytes, Floats] = {}
         self.n_cells, self.n_genes = matrix.shape
 
@@ -120,14 +128,68 @@ class Values:
         )
 
     @cached_property
-    def are_counts(self) -> bool:
+    def kind(self) -> ValueKind:
         ranges = self.ranges
-        return self._may_be_counts and bool((ranges.whole & (ranges.low >= 0))[ranges.varying].all())
+        judged = ranges.varying & ~self.genes.other
+        if not self._may_be_counts or (ranges.low[judged] < 0).any():
+            return "normalized"
+        measured = are_measured(self.genes.var)
+        if ranges.whole[judged].all() and not measured:
+            return "counts"
+        judged &= ~self.genes.control
+        if not judged.any() or all(name in self.genes.names for name in _MEASURED_SHAPES):
+            return "normalized"
+        guess = kind_of_fractions
+        if measured:
+            guess = kind_of_intensities
+        return guess(self._some_cells(judged), ranges.high[judged].max())
+
+    @property
+    def are_counts(self) -> bool:
+        return self.kind in ("counts", "fractional counts")
+
+    @property
+    def follow_depth(self) -> bool:
+        return self.kind != "normalized"
 
     @cached_property
     def depth(self) -> Floats:
         """Each cell's total. Genes that cannot be tested are left out, so they change no other result."""
-        return self.totals(self.ranges.varying & ~self.genes.control)
+        included = self.ranges.varying & ~self.genes.aside
+        if self.kind == "unnormalized":
+            return self._levels(included)
+        return self.totals(included)
+
+    def treat_as(self, kind: TreatAs) -> None:
+        """Overrule the guess."""
+        if kind != "normalized" and (self.ranges.low[self.ranges.varying & ~self.genes.other] < 0).any():
+            raise InputError(
+                f"{self.source} has negative values, so it has no depth to allow for. "
+                f"Leave {named('treat_as')} unset, or set {named('layer')} to the counts."
+            )
+        vars(self).pop("depth", None)
+        vars(self)["kind"] = kind
+        self._is_stated = True
+
+    def say_what_is_assumed(self, remedy: str) -> None:
+        """Once, however many statistics are then computed."""
+        if self._has_said:
+            return
+        self._has_said = True
+        for kind, columns in self.genes.other_kinds.items():
+            notify(
+                f"{counted(int(columns.sum()), f'{kind} feature')} left out of depth and of the default genes."
+            )
+        if self.kind == "fractional counts":
+            notify(
+                f"{self.source} has fractions, but looks like corrected or estimated counts, and is treated as "
+                f"counts. {remedy}"
+            )
+        elif self.kind == "unnormalized" and not self._is_stated:
+            notify(
+                f"{self.source} holds neither counts nor normalized values, so the model allows for each "
+                f"cell's overall level. {remedy}"
+            )
 
     @cached_property
     def detected(self) -> Ints:
@@ -179,11 +241,13 @@ class Values:
         return self.reader(np.array([column]))(np.array([0]), 1)[:, 0]
 
     def subset(self, rows: Ints) -> "Values":
-        subset = Values(
-            self.in_memory()[rows], self.genes.var, self.obs.iloc[rows], self.source, self.are_counts
-        )
-        subset.genes = self.genes
+        subset = Values(self.in_memory()[rows], self.genes.var, self.obs.iloc[rows], self.source)
+        vars(subset).update(genes=self.genes, kind=self.kind, _has_said=True)
         return subset
+
+    def add_up(self, columns: Floats) -> Floats:
+        """One gene's value from those of its several ids."""
+        return np.asarray(columns.sum(axis=1))
 
     def in_memory(self) -> Any:
         if isinstance(self.matrix, np.ndarray) or sparse.issparse(self.matrix):
@@ -214,6 +278,36 @@ class Values:
         return (
             sparse.issparse(matrix) and native and matrix.format == "csr" and bool(matrix.has_sorted_indices)
         )
+
+    def _some_cells(self, included: Bools) -> Floats:
+        """Evenly spaced rows of the included columns."""
+        wanted = max(_SAMPLED_VALUES // self.n_genes, _FEWEST_SAMPLED_CELLS)
+        rows = np.arange(0, self.n_cells, max(self.n_cells // wanted, 1))
+        if isinstance(self.matrix, np.ndarray):
+            return self.matrix[rows][:, included].astype(np.float64)
+        some = np.zeros((len(rows), self.n_genes))
+        for first, part in self._parts():
+            if self._column_major:
+                some[:, first : first + part.shape[1]] = part[rows].toarray()
+            else:
+                within = (rows >= first) & (rows < first + part.shape[0])
+                some[within] = part[rows[within] - first].toarray()
+        return some[:, included]
+
+    def _levels(self, included: Bools) -> Floats:
+        """Each cell's mean over the features, each as a share of its own mean, so that no bright one decides."""
+        sums = np.zeros(self.n_genes)
+        for first, part in self._parts():
+            start = first * self._column_major
+            sums[start : start + part.shape[1]] += part.sum(axis=0, dtype=np.float64)
+        included = included & (sums > 0)
+        levels = np.zeros(self.n_cells)
+        for first, part in self._parts():
+            start = first * self._column_major
+            own = np.flatnonzero(included[start : start + part.shape[1]])
+            top = first - start
+            levels[top : top + part.shape[0]] += part[:, own] @ (self.n_cells / sums[start + own])
+        return levels / max(int(included.sum()), 1)
 
     def _searched(self, columns: Ints) -> Floats:
         """By bisecting each row, which for a few genes touches a small part of the matrix."""

@@ -84,7 +84,7 @@ def cell_type_crosstalk(
         takes values as they stand.
     depth
         The library size that the model allows for: an obs column, or a number per cell. With None it is each
-        cell's total, if the values are counts.
+        cell's total for counts, and its overall level for unnormalized values.
     test
         It has no effect here: the test is always by permutation.
     permutations
@@ -192,7 +192,7 @@ def cell_type_scores(
         takes values as they stand.
     depth
         The library size that the model allows for: an obs column, or a number per cell. With None it is each
-        cell's total, if the values are counts.
+        cell's total for counts, and its overall level for unnormalized values.
 
     Returns
     -------

@@ -83,7 +83,7 @@ def pair_crosstalk(
         takes values as they stand.
     depth
         The library size that the model allows for: an obs column, or a number per cell. With None it is each
-        cell's total, if the values are counts.
+        cell's total for counts, and its overall level for unnormalized values.
     test
         How p is found:
 
@@ -175,7 +175,7 @@ def metabolite_autocorrelation(
         takes values as they stand.
     depth
         The library size that the model allows for: an obs column, or a number per cell. With None it is each
-        cell's total, if the values are counts.
+        cell's total for counts, and its overall level for unnormalized values.
     test
         How p is found:
 

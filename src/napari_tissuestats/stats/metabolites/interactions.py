@@ -24,6 +24,8 @@ class Unit:
 
     name: str
     columns: tuple[int, ...]
+    sizes: tuple[int, ...] = ()
+    """How many of the columns each subunit has in turn, where one has several. Those are summed."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,9 @@ def unit_fields(
         for lane, unit in enumerate(chosen):
             if len(parts := subunits[unit]) > 1:
                 found = genes.read(parts, len(parts))
+                if sizes := units[unit].sizes:
+                    by_subunit = np.split(found, np.cumsum(sizes)[:-1], axis=1)
+                    found = np.column_stack([values.add_up(ids) for ids in by_subunit])
                 block[:, lane] = _complex_mean(found, interactions.geometric, units[unit].name)
         return block
 

@@ -62,7 +62,7 @@ def metabolite_score_p_values(
         takes values as they stand.
     depth
         The library size that the model allows for: an obs column, or a number per cell. With None it is each
-        cell's total, if the values are counts.
+        cell's total for counts, and its overall level for unnormalized values.
     permutations
         The number of shuffles. No p is under 1 / (`permutations` + 1). Memory does not grow with it.
     seed
