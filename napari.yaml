@@ -16,7 +16,7 @@ contributions:
   readers:
     - command: napari-tissuestats.read
       # Written by scripts/update_manual.py from the declarations of the formats.
-      filename_patterns: ["*.csv", "*.gz", "*.h5", "*.h5ad", "*.jpeg", "*.jpg", "*.parquet", "*.tab", "*.tsv", "*.txt", "*.xenium", "*.xlsx", "*.zarr"]
+      filename_patterns: ["*.csv", "*.gem", "*.gz", "*.h5", "*.h5ad", "*.jpeg", "*.jpg", "*.mtx", "*.parquet", "*.tab", "*.tsv", "*.txt", "*.xenium", "*.xlsx", "*.zarr"]
       accepts_directories: true
   sample_data:
     - command: napari-tissuestats.sample

@@ -27,6 +27,7 @@ from napari_tissuestats.graph.masks import (
     read_codes,
 )
 from napari_tissuestats.graph.outlines import has_outlines, vertices_of
+from napari_tissuestats.graph.pieces import WRAPPING_IDS, split_pieces, tell_of_pieces
 from napari_tissuestats.graph.positions import locate, typical_spacing
 from napari_tissuestats.graph.samples import Samples
 
@@ -42,6 +43,7 @@ def contiguity_graph(
     *,
     pixel_size: float | ArrayLike = 1.0,
     sample: str | ArrayLike | Samples | None = None,
+    split_labels: bool = False,
 ) -> Graph:
     """Join cells that touch, or whose outlines are at most `snap` apart.
 
@@ -64,6 +66,8 @@ def contiguity_graph(
         Each cell's sample: a label per cell or, where `shapes` is an AnnData, an obs column. No edge joins
         two samples, and the models and shuffles of every statistic on this graph stay within each. With None,
         all cells are one sample.
+    split_labels
+        Make each separate piece of a label a cell of its own, as `measure` does with the same keyword.
 
     Returns
     -------
@@ -96,7 +100,12 @@ def contiguity_graph(
     if (outlines := _as_polygons(shapes)) is not None:
         return _polygon_graph(outlines, snap, sample)
     mask = checked_mask(shapes)
-    return mask_graph(mask, find_regions(mask), snap, checked_pixel_size(pixel_size, len(mask.shape)), sample)
+    if split_labels:
+        mask = split_pieces(mask)
+    regions = find_regions(mask)
+    if not split_labels and regions.ids[-1] in WRAPPING_IDS:
+        tell_of_pieces(mask, regions, "The mask", "To make each piece a cell, use split_labels=True.")
+    return mask_graph(mask, regions, snap, checked_pixel_size(pixel_size, len(mask.shape)), sample)
 
 
 def mask_graph(mask: Any, regions: Regions, snap: float, pixel_size: Floats, sample: Any = None) -> Graph:

@@ -15,7 +15,14 @@ from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.outlines import OUTLINES, has_outlines
 from napari_tissuestats.graph.positions import positions_of
 from napari_tissuestats.graph.samples import SAMPLE_KEY, likely_sample_column
-from napari_tissuestats.io.image_metadata import add_backdrops, backdrops, libraries, microns_per_unit
+from napari_tissuestats.io.image_metadata import (
+    add_backdrops,
+    backdrops,
+    is_measured,
+    libraries,
+    mark_measured,
+    microns_per_unit,
+)
 
 _SAME_SCALE = 0.01
 
@@ -86,6 +93,8 @@ def combine(sections: Mapping[str, AnnData]) -> AnnData:
         "sample",
     )
     add_backdrops(cells, images)
+    if all(map(is_measured, parts)):
+        mark_measured(cells)
     if any(map(has_outlines, parts)):
         most = max(one.shape[1] for one in outlines)
         cells.obsm[OUTLINES] = np.concatenate(

@@ -13,6 +13,7 @@ from napari_tissuestats.base.notices import notify
 
 _VISIUM_PITCH_MICRONS = 100.0
 _BACKDROPS = "tissuestats_images"
+_MEASURED = "tissuestats_measured"
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,13 @@ class Backdrop:
     tile: bool = False
     """It is one of many under its name, which make one layer."""
     channels: list[str] | None = None
-    """The names of its channels, if it has any."""
+    """The names of its channels, if it has any. Tiles that have them make a layer for each."""
     colours: list[int] | None = None
     """For a picture whose channels come first: those of red, green and blue."""
+    channel_axis: int | None = 0
+    """Of a tile with several `channels`."""
+    split: bool = False
+    """For a mask: each piece of a label was taken as a cell."""
 
     @classmethod
     def at(cls, path: Path, matrix: Any, offset: Any, name: str = "", **about: Any) -> "Backdrop":
@@ -82,6 +87,25 @@ def state_scale(cells: AnnData, microns: float | None, diameter: float | None = 
     cells.uns["spatial"] = {
         "section": {"scalefactors": {name: value for name, value in factors.items() if value}}
     }
+
+
+def set_pixel_size(cells: AnnData, microns: float) -> None:
+    """In place of any that the file gives. Its images and spots stay as they are."""
+    spatial = cells.uns.get("spatial")
+    own = libraries(cells) or {"section": {"scalefactors": {}}}
+    cells.uns["spatial"] = dict(spatial) if isinstance(spatial, Mapping) else {}
+    for name, library in own.items():
+        factors = {**library["scalefactors"], "microns_per_pixel": float(microns)}
+        cells.uns["spatial"][name] = {**library, "scalefactors": factors}
+
+
+def mark_measured(cells: AnnData) -> None:
+    """Its values are intensities and shapes, and no counts even where they are whole."""
+    cells.uns[_MEASURED] = True
+
+
+def is_measured(cells: AnnData) -> bool:
+    return bool(cells.uns.get(_MEASURED, False))
 
 
 def tissue_images(cells: AnnData) -> list[TissueImage]:

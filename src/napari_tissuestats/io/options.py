@@ -37,7 +37,11 @@ class ReadOptions(Settings):
         flag="--roles",
     )
     bin_size: int | None = option(
-        None, label="Bin size", help="Visium HD's bin size in µm.", flag="--bin-size", least=1, unset="8"
+        None,
+        label="Bin size",
+        help="Visium HD's bin size in µm (8 unless set), or Stereo-seq's in spots (50, where they are many).",
+        flag="--bin-size",
+        least=1,
     )
     table: str | None = option(
         None, label="Table", help="Which table of a SpatialData store.", flag="--table"
@@ -47,6 +51,27 @@ class ReadOptions(Settings):
         label="Coordinate system",
         help="Which coordinate system of a SpatialData store.",
         flag="--coordinate-system",
+    )
+    pixel_size: float | None = option(
+        None,
+        label="Pixel size (µm)",
+        help="How many µm one unit of the positions is, in place of what the file says.",
+        flag="--pixel-size",
+        above=0,
+        unset="as in the file",
+    )
+    channel_names: tuple[str, ...] | None = option(
+        None,
+        label="Channel names",
+        help="A name for each channel of the measured images, or one file of names, such as a panel.",
+        flag="--channel-names",
+        unset="as in the files",
+    )
+    split_labels: bool = option(
+        False,
+        label="Split labels",
+        help="Make each separate piece of a mask's label a cell of its own.",
+        flag="--split-labels",
     )
     backed: bool = option(
         False,

@@ -8,6 +8,7 @@ from typing import Any
 from anndata import AnnData
 
 from napari_tissuestats.io.annotations import annotate
+from napari_tissuestats.io.images.channel_names import names_file
 from napari_tissuestats.io.read import read
 from napari_tissuestats.io.simulate import simulate
 
@@ -24,11 +25,14 @@ class Origin:
         given = {name: value for name, value in options.items() if value is not None}
         if "coordinates" in given:
             given["coordinates"] = _absolute(given["coordinates"])
+        if panel := names_file(given.get("channel_names")):
+            given["channel_names"] = _absolute(panel)
         return cls(tuple(map(_absolute, paths)), given)
 
     @property
     def files(self) -> list[Path]:
-        return [Path(one) for one in (*self.paths, self.options.get("coordinates"), *self.annotations) if one]
+        beside = self.options.get("coordinates"), names_file(self.options.get("channel_names"))
+        return [Path(one) for one in (*self.paths, *beside, *self.annotations) if one]
 
     def annotated(self, table: Path | None) -> "Origin":
         return self if table is None else replace(self, annotations=(*self.annotations, _absolute(table)))

@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.defaults import Orientation
-from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.base.errors import InputError, require_positive
 from napari_tissuestats.base.feature_kinds import control_flags
 from napari_tissuestats.base.files.mixed_table import read_grid
 from napari_tissuestats.base.files.text import reading
@@ -19,6 +19,7 @@ from napari_tissuestats.base.notices import collect_notices, notify
 from napari_tissuestats.base.progress import report
 from napari_tissuestats.io.combine import combine
 from napari_tissuestats.io.formats.plain_table import with_positions
+from napari_tissuestats.io.image_metadata import set_pixel_size
 from napari_tissuestats.io.other_features import with_other_features_apart
 from napari_tissuestats.io.reading_notes import with_notes
 from napari_tissuestats.io.recognition.declaration import Format
@@ -45,6 +46,9 @@ def read(
     table: str | None = None,
     coordinate_system: str | None = None,
     backed: bool = False,
+    pixel_size: float | None = None,
+    channel_names: PathName | Sequence[str] | None = None,
+    split_labels: bool = False,
 ) -> AnnData:
     """Read a tissue section, or several as one study.
 
@@ -66,7 +70,8 @@ def read(
         ``["Area=marker"]``. The roles are marker, shape, id, position and annotation.
         ``uns["tissuestats_roles"]`` lists the role that each column got.
     bin_size
-        Visium HD's bin size in micrometres. By default it is the size nearest to 8.
+        Visium HD's bin size in micrometres. By default it is the size nearest to 8. For Stereo-seq it is in
+        the table's own unit, and by default 50 where the places are many and small.
     table
         Which table of a SpatialData store. By default it is the one called "table", or Visium HD's bins of
         `bin_size`, or else the first.
@@ -75,6 +80,13 @@ def read(
         annotated elements, then one with an image, then "global".
     backed
         Leave the matrices of one h5ad file or AnnData zarr store on disk, to be read piece by piece.
+    pixel_size
+        How many micrometres one unit of the positions is, in place of what the file says. The positions stay as
+        they are; `analyse`, the command and the window then take distances in micrometres.
+    channel_names
+        For images with masks, or steinbock's folder: a name for each channel, or a file of them, such as a panel.
+    split_labels
+        For images with masks: make each separate piece of a label a cell of its own.
 
     Returns
     -------
@@ -111,6 +123,8 @@ def read(
         raise InputError(
             "Cells that stay on disk cannot be joined to other files. Save them as one h5ad file first."
         )
+    if pixel_size is not None:
+        require_positive(named("pixel_size"), pixel_size)
     if coordinates is not None:
         coordinates = Path(coordinates).expanduser()
     options = {
@@ -121,6 +135,9 @@ def read(
         "bin_size": bin_size,
         "table": table,
         "coordinate_system": coordinate_system,
+        "pixel_size": pixel_size,
+        "channel_names": channel_names,
+        "split_labels": split_labels,
         "backed": backed,
     }
     with collect_notices() as notices:
@@ -146,10 +163,19 @@ def _read_path(path: Path, options: dict[str, Any]) -> AnnData:
                 f"{path.name} is not in a known format. Give one of these: {readable_formats()}."
             )
         if options["backed"]:
-            return _standardized(_read_backed(found, path, options))
-        if sections := found.sections(path):
+            cells = _read_backed(found, path, options)
+        elif sections := found.sections(path):
             return _read_study(sections, options)
-        return _standardized(_read_whole(found, path, options))
+        else:
+            cells = _read_whole(found, path, options)
+        if options["pixel_size"] is not None:
+            set_pixel_size(cells, options["pixel_size"])
+        for name in ("channel_names", "split_labels"):
+            if options[name] and name not in found.options:
+                notify(
+                    f"{named(name)} was not used. It is used only for a folder of images with their masks."
+                )
+        return _standardized(cells)
 
 
 def _read_whole(found: Format, path: Path, options: dict[str, Any]) -> AnnData:

@@ -10,9 +10,9 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study, prepare
-from napari_tissuestats.layers.sources.channels import belongs_to, channels_of, is_mask, measurable
-from napari_tissuestats.layers.sources.choice import has_table, holds_cells, source_of
-from napari_tissuestats.layers.sources.source import MADE_BY_US, Source
+from napari_tissuestats.layers.sources.channels import belongs_to, channels_of_all, is_mask, measurable
+from napari_tissuestats.layers.sources.choice import holds_cells, source_of
+from napari_tissuestats.layers.sources.source import MADE_BY_US, Source, has_numbers
 from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.forms.cells_panel import LOOKING, CellsPanel
 
@@ -28,12 +28,6 @@ class Inputs:
 
     def prepare(self) -> Study:
         return prepare(self.source.tissue(), self.settings)
-
-
-def _has_numbers(layer: Layer) -> bool:
-    return has_table(layer) or (
-        hasattr(layer, "features") and layer.features.select_dtypes("number").shape[1] > 1
-    )
 
 
 class StudyTracker(QObject):
@@ -91,7 +85,7 @@ class StudyTracker(QObject):
 
     def _images(self, layer: Layer | None) -> list[Layer]:
         """Offer the images that could be measured, and return the chosen ones."""
-        if layer is None or not is_mask(layer) or _has_numbers(layer):
+        if layer is None or not is_mask(layer) or has_numbers(layer):
             self._panel.list_images([], [])
             return []
         images, masks = measurable(layer, self._viewer.layers), list(filter(is_mask, self._viewer.layers))
@@ -107,9 +101,11 @@ class StudyTracker(QObject):
         )
         images = self._images(layer)
         self._watched, self.inputs = [self._panel.layer.value, *(image.unique_id for image in images)], None
+        self._panel.layer_reading.show_layer(layer, has_images=bool(images))
         if layer is not None:
-            channels = {name: one for image in images for name, one in channels_of(image, layer).items()}
-            self.inputs = Inputs(source_of(layer, channels, self._panel.stack.value), self._panel.settings())
+            channels = channels_of_all(images, layer)
+            source = source_of(layer, channels, self._panel.stack.value, self._panel.layer_reading.value())
+            self.inputs = Inputs(source, self._panel.settings())
         self._invalidate()
 
     def _on_settings(self) -> None:
@@ -140,7 +136,7 @@ class StudyTracker(QObject):
         active = self._viewer.layers.selection.active
         if active is not None and holds_cells(active) and len(active.data) and active.mode == "pan_zoom":
             self._list_layers()
-            blank = is_mask(active) and not _has_numbers(active) and not active.thumbnail[..., :3].any()
+            blank = is_mask(active) and not has_numbers(active) and not active.thumbnail[..., :3].any()
             if (
                 not (blank and active.name.startswith("Labels"))
                 and active.unique_id in set(self._panel.layer.choices) - self.ignored

@@ -59,6 +59,9 @@ def run_cohort(
     bin_size: int | None = None,
     table: str | None = None,
     coordinate_system: str | None = None,
+    pixel_size: float | None = None,
+    channel_names: PathName | Sequence[str] | None = None,
+    split_labels: bool = False,
 ) -> dict[str, pd.DataFrame]:
     """Analyse each input alone into its own sub-folder, and compare the sections.
 
@@ -119,6 +122,9 @@ def run_cohort(
         "bin_size": bin_size,
         "table": table,
         "coordinate_system": coordinate_system,
+        "pixel_size": pixel_size,
+        "channel_names": channel_names,
+        "split_labels": split_labels or None,
     }
     given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     origins = [Origin.of(_paths_of(one), options) for one in given]

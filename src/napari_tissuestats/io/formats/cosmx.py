@@ -24,8 +24,13 @@ from napari_tissuestats.io.formats.vendor_folders import (
 )
 from napari_tissuestats.io.image_metadata import Backdrop, add_backdrops, state_scale
 from napari_tissuestats.io.images.pyramids import open_pyramid, rows_and_columns
-from napari_tissuestats.io.recognition.file_names import find_file
-from napari_tissuestats.io.recognition.known_formats import COSMX_COUNTS, COSMX_METADATA, COSMX_TRANSCRIPTS
+from napari_tissuestats.io.recognition.known_formats import (
+    COSMX_COUNTS,
+    COSMX_METADATA,
+    COSMX_TRANSCRIPTS,
+    cosmx_matrices,
+)
+from napari_tissuestats.io.recognition.prefixes import SampleFiles
 
 _CENTRES = tuple(f"Center{axis}_{frame}_px" for frame in ("global", "local") for axis in "XY")
 _is_id = {"fov", "cellid", "cell", "", "slide", "slideid"}.__contains__
@@ -34,8 +39,9 @@ _FITTED_FIELDS = 10
 
 def read_cosmx(path: Path) -> AnnData:
     folder = path if path.is_dir() else path.parent
+    own = SampleFiles.of(path, cosmx_matrices(folder))
     counts, metadata, transcripts = (
-        find_file(folder, pattern) for pattern in (COSMX_COUNTS, COSMX_METADATA, COSMX_TRANSCRIPTS)
+        own.find(folder, pattern) for pattern in (COSMX_COUNTS, COSMX_METADATA, COSMX_TRANSCRIPTS)
     )
     if counts and metadata:
         ids, matrix, genes = read_counts(counts, _is_id)
@@ -48,7 +54,8 @@ def read_cosmx(path: Path) -> AnnData:
         (cells, table), source = _from_transcripts(transcripts), transcripts.name
     else:
         raise InputError(
-            f"{folder.name} has counts but no metadata_file.csv, which holds the positions. Copy it there."
+            f"{folder.name} has counts but no {own.called('metadata_file.csv')}, which holds the positions. "
+            "Copy it there."
         )
     axes = [column(table, source, name) for name in _CENTRES[:2]]
     cells = placed(cells, table, _names(table, source), axes, source)
@@ -57,12 +64,15 @@ def read_cosmx(path: Path) -> AnnData:
     if {"Area", "Area.um2"} <= set(cells.obs.columns):
         state_scale(cells, float(np.sqrt((cells.obs["Area.um2"] / cells.obs["Area"]).median())))
     with optional("outlines"):
-        if outlines := find_file(folder, "*polygons.csv*"):
+        if outlines := own.find(folder, "*polygons.csv*"):
             table = read_frame(outlines, _is_id)
             vertices = table[[column(table, outlines.name, f"{axis}_global_px") for axis in "xy"]].to_numpy(
                 np.float64
             )
             store_outlines(cells, polygons_from_vertices(_names(table, outlines.name), vertices))
+    # The fields' images have no prefix to tell whose they are.
+    if own.others:
+        return cells
     with optional("their images"):
         _add_fields(cells, folder)
     return cells

@@ -13,7 +13,8 @@ from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.text import open_bytes, read_text, reading
 from napari_tissuestats.base.genes import unique_names
 from napari_tissuestats.io.other_features import with_other_features_apart
-from napari_tissuestats.io.recognition.file_names import find_file
+from napari_tissuestats.io.recognition.file_names import visible_in
+from napari_tissuestats.io.recognition.prefixes import SampleFiles
 from napari_tissuestats.io.stores.opening import require_fits_in_memory
 
 _GENE = "Gene Expression"
@@ -23,7 +24,7 @@ _PROTEIN = "Protein Expression"
 def read_feature_matrix(path: Path) -> AnnData:
     """Genes and control probes in X. Other kinds of feature, such as antibodies, go to `obsm`."""
     with reading(path, "a 10x count matrix"):
-        counts, barcodes, ids, names, kinds = _read_folder(path) if path.is_dir() else _read_h5(path)
+        counts, barcodes, ids, names, kinds = _read_h5(path) if path.suffix == ".h5" else _read_mtx(path)
         counts.check_format()
         var = pd.DataFrame({"gene_ids": ids, "feature_types": kinds}, index=names)
         obs = pd.DataFrame(index=unique_names(barcodes, "barcode"))
@@ -45,7 +46,7 @@ def read_feature_matrix(path: Path) -> AnnData:
 
 def _protein_factor(path: Path) -> float:
     """Xenium stores its proteins' mean intensities as whole numbers, multiplied by this."""
-    if path.is_dir():
+    if path.suffix != ".h5":
         return 1.0
     with h5py.File(path) as file:
         factor = float(np.ravel(file.attrs.get("protein_scaling_factor", 1))[0])
@@ -79,23 +80,29 @@ def _whole(numbers: np.ndarray) -> np.ndarray:
     return numbers.astype(np.int64)
 
 
-def _read_folder(folder: Path) -> Parts:
-    with open_bytes(_part(folder, "matrix.mtx")) as file:
+def _read_mtx(path: Path) -> Parts:
+    """`path` is the folder of the three files, or the matrix itself, whose two lists have its prefix."""
+    folder = path if path.is_dir() else path.parent
+    own = SampleFiles.of(path, visible_in(folder, "*.mtx", "*.mtx.gz"))
+    with open_bytes(_part(own, folder, "matrix.mtx") if path.is_dir() else path) as file:
         counts = sparse.csr_matrix(mmread(file, spmatrix=False).T)
     if counts.dtype.kind == "i" and counts.data.max(initial=0) < 2**31:
         counts = counts.astype(np.int32)
     features = [
         line.split("\t")
-        for line in read_text(_part(folder, "features.tsv", "genes.tsv")).replace('"', "").splitlines()
+        for line in read_text(_part(own, folder, "features.tsv", "genes.tsv")).replace('"', "").splitlines()
         if line
     ]
     ids, names = [row[0] for row in features], [row[min(1, len(row) - 1)] for row in features]
     kinds = [row[2] if len(row) > 2 else _GENE for row in features]
-    return counts, read_text(_part(folder, "barcodes.tsv")).replace('"', "").split(), ids, names, kinds
+    return counts, read_text(_part(own, folder, "barcodes.tsv")).replace('"', "").split(), ids, names, kinds
 
 
-def _part(folder: Path, *names: str) -> Path:
+def _part(own: SampleFiles, folder: Path, *names: str) -> Path:
     for name in names:
-        if found := find_file(folder, f"*{name}", f"*{name}.gz"):
+        pattern = "*" + name.replace(".", "*.")
+        if found := own.find(
+            folder, f"*{name}", f"*{name}.gz", pattern, f"{pattern}.gz", shared=len(names) > 1
+        ):
             return found
-    raise InputError(f"{folder.name} lacks {names[0]}.gz. Copy the whole folder.")
+    raise InputError(f"{folder.name} lacks {own.called(names[0])}.gz. Copy all of the sample's files there.")

@@ -24,8 +24,13 @@ from napari_tissuestats.io.formats.vendor_folders import (
 )
 from napari_tissuestats.io.image_metadata import Backdrop, add_backdrops, state_scale
 from napari_tissuestats.io.images.pyramids import open_pyramid, rows_and_columns
-from napari_tissuestats.io.recognition.file_names import find_file
-from napari_tissuestats.io.recognition.known_formats import MERSCOPE_COUNTS, MERSCOPE_METADATA
+from napari_tissuestats.io.recognition.file_names import find_file, visible_in
+from napari_tissuestats.io.recognition.known_formats import (
+    MERSCOPE_COUNTS,
+    MERSCOPE_METADATA,
+    merscope_matrices,
+)
+from napari_tissuestats.io.recognition.prefixes import SampleFiles
 from napari_tissuestats.io.tables.cell_ids import as_text
 
 _IDS = ("EntityID", "cell", "cell_id", "", "V1")
@@ -34,10 +39,13 @@ _is_id = {"entityid", "cell", "cellid", "", "v1"}.__contains__
 
 def read_merscope(path: Path) -> AnnData:
     folder = path if path.is_dir() else path.parent
-    counts, source = find_file(folder, MERSCOPE_COUNTS), find_file(folder, MERSCOPE_METADATA)
+    own = SampleFiles.of(path, merscope_matrices(folder))
+    counts = own.find(folder, MERSCOPE_COUNTS)
+    source = own.find(folder, MERSCOPE_METADATA)
     if counts is None or source is None:
         raise InputError(
-            f"{folder.name} has counts but no cell_metadata.csv, which holds the positions. Copy it there."
+            f"{folder.name} has counts but no {own.called('cell_metadata.csv')}, which holds the positions. "
+            "Copy it there."
         )
     ids, matrix, genes = read_counts(counts, _is_id)
     cells = AnnData(
@@ -51,16 +59,16 @@ def read_merscope(path: Path) -> AnnData:
     cells = placed(cells, table.drop(columns=key), as_text(table[key]), axes, source.name)
     state_scale(cells, 1.0)
     with optional("outlines"):
-        if (polygons := _outlines(folder)) is not None:
+        if (polygons := _outlines(folder, own)) is not None:
             store_outlines(cells, polygons)
     with optional("an image"):
         _add_images(cells, folder / "images")
     return cells
 
 
-def _outlines(folder: Path) -> pd.Series | None:
+def _outlines(folder: Path, own: SampleFiles) -> pd.Series | None:
     """Of a cell's planes, the one with the largest area comes first."""
-    if source := find_file(folder, "*cell_boundaries.parquet", "*micron_space.parquet"):
+    if source := own.find(folder, "*cell_boundaries.parquet", "*micron_space.parquet"):
         table = read_frame(source, _is_id)
         with reading(source, "cell outlines"):
             shapes = shapely.from_wkb(table[column(table, source.name, "Geometry")], on_invalid="ignore")
@@ -88,7 +96,7 @@ def _old_outlines(path: Path) -> pd.Series:
 def _add_images(cells: AnnData, folder: Path) -> None:
     """The middle plane of each stain."""
     stains = defaultdict(list)
-    for image in folder.glob("*mosaic_*_z*.tif"):
+    for image in visible_in(folder, "*mosaic_*_z*.tif"):
         if named := re.search(r"mosaic_(.+)_z(\d+)\.tif", image.name):
             stains[named[1]].append((int(named[2]), image))
     for stain in sorted(stains, key=lambda stain: (stain != "DAPI", stain)):

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from anndata import AnnData
 
-from napari_tissuestats.base.advice import by_place, named
+from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.errors import InputError, listed, require_choice
 from napari_tissuestats.base.files.tables import heading
 from napari_tissuestats.base.files.text import open_bytes, read_json, read_text, reading
@@ -18,8 +18,15 @@ from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.outlines import store_outlines
 from napari_tissuestats.io.formats.feature_matrix import read_feature_matrix
 from napari_tissuestats.io.formats.vendor_folders import placed
-from napari_tissuestats.io.recognition.file_names import find_file
-from napari_tissuestats.io.recognition.known_formats import SPACE_RANGER_MATRICES, outs_of, visium_hd_bins
+from napari_tissuestats.io.recognition.file_names import visible_in
+from napari_tissuestats.io.recognition.known_formats import (
+    SPOT_POSITIONS,
+    is_matrix_folder,
+    outs_of,
+    space_ranger_matrices,
+    visium_hd_bins,
+)
+from napari_tissuestats.io.recognition.prefixes import SampleFiles
 
 _POSITION_COLUMNS = (
     "barcode",
@@ -34,22 +41,31 @@ _USUAL_BIN = 8
 
 def read_space_ranger(path: Path, bin_size: int | None = None) -> AnnData:
     """Positions are pixels of the full-resolution image, as in scanpy."""
-    outs = path.parent if path.is_file() else _chosen_bin(outs_of(path), bin_size)
-    matrix = path if path.is_file() else find_file(outs, *SPACE_RANGER_MATRICES)
-    spatial = outs / "spatial" if (outs / "spatial").is_dir() else outs
-    positions = find_file(
-        spatial, "*tissue_positions.parquet*", "*tissue_positions.csv*", "*tissue_positions_list.csv*"
-    )
+    outs, matrix = _folder_and_matrix(path, bin_size)
+    own = SampleFiles.of(matrix or outs, space_ranger_matrices(outs))
+    spatial = own.find(outs, "*spatial") or outs
+    # In a folder of its own, the files need no prefix.
+    in_spatial = own if spatial == outs else SampleFiles("", ())
+    positions = in_spatial.find(spatial, *SPOT_POSITIONS)
     if (
         matrix
-        and "feature_cell" in matrix.name
-        and (outlines := find_file(outs, "cell_segmentations.geojson*", "*[0-9]_cell_segmentations.geojson*"))
+        and ("feature_cell" in matrix.name or not positions)
+        and (outlines := _outlines_file(own, outs))
     ):
         cells = _segmented(read_feature_matrix(matrix), outlines)
     elif matrix and positions:
         table = _read_positions(positions)
         axes = "pxl_col_in_fullres", "pxl_row_in_fullres"
         cells = placed(read_feature_matrix(matrix), table, table.index, axes, positions.name, "barcode")
+    elif packed := own.find(outs, "*spatial.tar*", "*spatial.zip"):
+        raise InputError(
+            f"The positions are packed in {packed.name}. Unpack it as a folder {own.called('spatial')}."
+        )
+    elif own.others:
+        raise InputError(
+            f"{outs.resolve().name} has the counts of {own.name} but not its positions. "
+            f"Copy {own.called('tissue_positions.csv')} there, or open the other samples' files."
+        )
     else:
         raise InputError(
             f"{outs.resolve().name} needs its counts and a spatial/tissue_positions file. "
@@ -63,8 +79,26 @@ def read_space_ranger(path: Path, bin_size: int | None = None) -> AnnData:
     shared = [
         folder / "spatial" for folder in outs.parents[:2] if re.match("square_|segmented_outputs", outs.name)
     ]
-    cells.uns["spatial"] = {(outs.parent if outs.name == "outs" else outs).name: _library(spatial, shared)}
+    name = (outs.parent if outs.name == "outs" else outs).name
+    if own.others and own.name:
+        name = own.name
+    cells.uns["spatial"] = {name: _library(in_spatial, spatial, shared)}
     return cells
+
+
+def _folder_and_matrix(path: Path, bin_size: int | None) -> tuple[Path, Path | None]:
+    if path.is_file() and is_matrix_folder(path.parent):
+        path = path.parent
+    if path.is_file() or is_matrix_folder(path):
+        return path.parent, path
+    outs = _chosen_bin(outs_of(path), bin_size)
+    return outs, next(iter(space_ranger_matrices(outs)), None)
+
+
+def _outlines_file(own: SampleFiles, outs: Path) -> Path | None:
+    """Space Ranger also writes the same outlines with their clusters, which serve where they are alone."""
+    found = [path for path in visible_in(outs, "*cell_segmentations.geojson*") if own.may_own(path)]
+    return min(found, key=lambda path: ("annotated" in path.name, len(path.name)), default=None)
 
 
 def _chosen_bin(outs: Path, bin_size: int | None) -> Path:
@@ -73,9 +107,9 @@ def _chosen_bin(outs: Path, bin_size: int | None) -> Path:
     size = bin_size or min(bins, key=lambda size: abs(size - _USUAL_BIN))
     require_choice(named("bin_size"), size, bins)
     if bin_size is None and len(bins) > 1:
-        option = f" or set {named('bin_size')}"
-        also = by_place(python=option, command=option, window="")
-        notify(f"Bins of {size} µm are read. For others ({listed(bins)}), open their folder{also}.")
+        notify(
+            f"Bins of {size} µm are read. For others ({listed(bins)}), open their folder or set {named('bin_size')}."
+        )
     return bins[size]
 
 
@@ -109,11 +143,13 @@ def _read_positions(path: Path) -> pd.DataFrame:
         return table[list(_POSITION_COLUMNS[1:])].apply(pd.to_numeric).dropna()
 
 
-def _library(spatial: Path, elsewhere: list[Path]) -> dict[str, Any]:
+def _library(own: SampleFiles, spatial: Path, elsewhere: list[Path]) -> dict[str, Any]:
     """The images and their scale factors. The spots are of use without them."""
     library: dict[str, Any] = {"images": {}, "scalefactors": {}}
     try:
-        path = find_file(spatial, "*scalefactors_json.json*") or spatial / "scalefactors_json.json"
+        path = own.find(spatial, "*scalefactors_json*.json*") or spatial / own.called(
+            "scalefactors_json.json"
+        )
         with reading(path, "scale factors"):
             factors = read_json(path).items()
         library["scalefactors"] = {name: value for name, value in factors if isinstance(value, int | float)}
@@ -122,7 +158,7 @@ def _library(spatial: Path, elsewhere: list[Path]) -> dict[str, Any]:
         return library
     for size in ("hires", "lowres"):
         try:
-            found = (find_file(folder, f"*tissue_{size}_image.*") for folder in (spatial, *elsewhere))
+            found = (own.find(folder, f"*tissue_{size}_image*.*") for folder in (spatial, *elsewhere))
             if image := next((one for one in found if one and one.exists()), None):
                 with reading(image, "an image"), open_bytes(image) as file:
                     library["images"][size] = imageio.imread(file.read(), plugin="pillow")

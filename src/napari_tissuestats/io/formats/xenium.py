@@ -18,19 +18,27 @@ from napari_tissuestats.io.formats.vendor_folders import (
 )
 from napari_tissuestats.io.image_metadata import Backdrop, add_backdrops, state_scale
 from napari_tissuestats.io.images.pyramids import open_pyramid, rows_and_columns
-from napari_tissuestats.io.recognition.file_names import find_file, has_file
-from napari_tissuestats.io.recognition.known_formats import XENIUM_MATRICES
+from napari_tissuestats.io.recognition.file_names import has_file
+from napari_tissuestats.io.recognition.known_formats import XENIUM_MATRICES, is_matrix_folder, xenium_matrices
+from napari_tissuestats.io.recognition.prefixes import SampleFiles
 from napari_tissuestats.io.tables.cell_ids import as_text
 
 _USUAL_PIXEL_MICRONS = 0.2125
 
 
 def read_xenium(path: Path) -> AnnData:
-    folder = path.parent if path.is_file() else path if has_file(path, *XENIUM_MATRICES) else path / "outs"
-    matrix, source = find_file(folder, *XENIUM_MATRICES), find_file(folder, "*cells.parquet*", "*cells.csv*")
+    folder = path
+    if path.is_file() or is_matrix_folder(path):
+        folder = path.parent
+    elif not has_file(path, *XENIUM_MATRICES):
+        folder = path / "outs"
+    own = SampleFiles.of(path, xenium_matrices(folder))
+    matrix = own.find(folder, *XENIUM_MATRICES)
+    source = own.find(folder, "*cells.parquet*", "*cells.csv*")
     if matrix is None or source is None:
         raise InputError(
-            f"{folder.name} needs cell_feature_matrix.h5, and cells.parquet or cells.csv.gz. Copy them there."
+            f"{folder.name} needs {own.called('cell_feature_matrix.h5')}, and cells.parquet or cells.csv.gz. "
+            "Copy them there."
         )
     table = read_frame(source, "cellid".__eq__)
     ids, *axes = (column(table, source.name, name) for name in ("cell_id", "x_centroid", "y_centroid"))
@@ -39,22 +47,22 @@ def read_xenium(path: Path) -> AnnData:
     )
     state_scale(cells, 1.0)
     with optional("outlines"):
-        if source := find_file(folder, "*cell_boundaries.parquet*", "*cell_boundaries.csv*"):
+        if source := own.find(folder, "*cell_boundaries.parquet*", "*cell_boundaries.csv*"):
             table = read_frame(source, "cellid".__eq__)
             ids, *axes = (column(table, source.name, name) for name in ("cell_id", "vertex_x", "vertex_y"))
             polygons = polygons_from_vertices(table[ids], table[axes].to_numpy(np.float64))
             store_outlines(cells, polygons.set_axis(as_text(polygons.index)))
     with optional("an image"):
-        _add_images(cells, folder)
+        _add_images(cells, folder, own)
     return cells
 
 
-def _add_images(cells: AnnData, folder: Path) -> None:
+def _add_images(cells: AnnData, folder: Path, own: SampleFiles) -> None:
     images: list[Path | None] = [*sorted(folder.glob("morphology_focus/[!.]*.tif"))] or [
-        find_file(folder, "*morphology_focus.ome.tif", "*morphology_mip.ome.tif")
+        own.find(folder, "*morphology_focus.ome.tif", "*morphology_mip.ome.tif")
     ]
     pixel = _USUAL_PIXEL_MICRONS
-    if manifest := find_file(folder, "*.xenium"):
+    if manifest := own.find(folder, "*.xenium"):
         with reading(manifest, "Xenium's manifest"):
             pixel = float(read_json(manifest).get("pixel_size", pixel))
     for image in filter(None, images):

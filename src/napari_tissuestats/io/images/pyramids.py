@@ -28,6 +28,24 @@ def open_pyramid(path: Path) -> list[Any]:
         return _tiff_levels(path) if path.suffix.lower() in (".tif", ".tiff", ".btf") else _photo_levels(path)
 
 
+def open_values(path: Path) -> list[Any]:
+    """As `open_pyramid`, but a PNG keeps its own numbers, which may have 16 bits or a palette."""
+    if path.suffix.lower() != ".png":
+        return open_pyramid(path)
+    with reading(path, "an image"), open_photo(path) as photo:
+        pixels = np.asarray(photo)
+    if is_rgb(pixels):
+        pixels = pixels[..., :3]
+    return _completed([pixels])
+
+
+def open_mask(path: Path) -> list[Any]:
+    levels = open_values(path)
+    if is_rgb(levels[0]):
+        raise InputError(f"{path.name} is a colour picture, and no mask. Export the cells as a label image.")
+    return [level.squeeze() if level.ndim > 2 else level for level in levels]
+
+
 def is_rgb(image: Any) -> bool:
     return len(image.shape) == 3 and image.shape[2] in (3, 4)
 

@@ -1,1 +1,1 @@
-"""Which format a path is in, by names alone. napari asks about every file, so nothing heavy is imported here."""
+"""Which format a path is in, by names and headers. napari asks about every file, so nothing heavy is imported here."""

@@ -29,7 +29,7 @@ def plain_name(path: Path) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Format:
-    """Its functions are given the path that the user opened. They look at names, and open no file."""
+    """Its functions are given the path that the user opened. They look at names, or at a header."""
 
     name: str
     recognizes: Callable[[Path], bool]

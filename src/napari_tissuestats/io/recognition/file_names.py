@@ -25,8 +25,16 @@ def find_file(folder: Path, *patterns: str) -> Path | None:
     return None
 
 
+def visible_in(folder: Path, *patterns: str) -> list[Path]:
+    """Without hidden files, such as the ._ twin that macOS writes beside each file on some disks."""
+    if not folder.is_dir():
+        return []
+    found = (path for pattern in patterns for path in sorted(folder.glob(pattern)))
+    return list(dict.fromkeys(path for path in found if not path.name.startswith(".")))
+
+
 def has_file(folder: Path, *patterns: str) -> bool:
-    return folder.is_dir() and any(any(folder.glob(pattern)) for pattern in patterns)
+    return bool(visible_in(folder, *patterns))
 
 
 def is_table(path: Path) -> bool:

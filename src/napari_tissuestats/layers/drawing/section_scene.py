@@ -12,6 +12,7 @@ from anndata import AnnData
 from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.axes import swap_axes
 from napari_tissuestats.graph.outlines import has_outlines, vertices_of
+from napari_tissuestats.graph.pieces import split_pieces
 from napari_tissuestats.graph.positions import positions_of, typical_spacing
 from napari_tissuestats.io.formats.vendor_folders import optional
 from napari_tissuestats.io.image_metadata import (
@@ -21,7 +22,13 @@ from napari_tissuestats.io.image_metadata import (
     spot_diameter,
     tissue_images,
 )
-from napari_tissuestats.io.images.pyramids import is_rgb, open_pyramid, rows_and_columns
+from napari_tissuestats.io.images.pyramids import (
+    is_rgb,
+    open_mask,
+    open_pyramid,
+    open_values,
+    rows_and_columns,
+)
 from napari_tissuestats.layers.drawing.mosaics import Piece, Raster, fill_outlines, mosaic
 from napari_tissuestats.layers.drawing.sample_layout import Layout, lay_out
 
@@ -65,10 +72,19 @@ def scene_of(
 
 
 def _levels_of(backdrop: Backdrop) -> list[Any]:
-    levels = open_pyramid(Path(backdrop.path))
+    path = Path(backdrop.path)
+    if backdrop.ids is not None and backdrop.split:
+        return [split_pieces(open_mask(path)[0])]
+    if backdrop.ids is not None and backdrop.tile:
+        return open_mask(path)
     if backdrop.colours:
-        return [np.moveaxis(level[backdrop.colours], 0, -1) for level in levels]
-    return levels
+        return [np.moveaxis(level[backdrop.colours], 0, -1) for level in open_pyramid(path)]
+    if not (backdrop.tile and backdrop.channels):
+        return open_pyramid(path)
+    levels = open_values(path)
+    if levels[0].ndim == 2:
+        return [level[None] for level in levels]
+    return [np.moveaxis(level, backdrop.channel_axis or 0, 0) for level in levels]
 
 
 def _of_present_libraries(cells: AnnData, images: list[TissueImage]) -> list[TissueImage]:
@@ -122,9 +138,15 @@ class _Scene:
 
     def image_files(self, opened: list[tuple[Backdrop, list[Any]]]) -> list[LayerData]:
         layers, tiles = [], defaultdict(list)
+        channel_tiles = defaultdict(list)
         stains: dict[Any, int] = defaultdict(int)
         for backdrop, levels in opened:
             steps, corner = self._grid(backdrop)
+            if backdrop.tile and backdrop.channels:
+                for channel, name in enumerate(backdrop.channels[: levels[0].shape[0]]):
+                    own = [level[channel] for level in levels]
+                    channel_tiles[name].append(Piece(own, steps.diagonal(), corner))
+                continue
             if backdrop.tile:
                 tiles[backdrop.name].append(Piece(levels, steps.diagonal(), corner))
                 continue
@@ -149,10 +171,22 @@ class _Scene:
                     }
                 layers.append((data, style | self._at(steps, corner), kind))
         for name, pieces in tiles.items():
-            raster = mosaic(pieces, pieces[0].levels[0].dtype)
-            data, style, kind = image_layer(raster.levels, name)
-            layers.append((data, style | self._at(np.eye(2) * raster.pixel, raster.corner), kind))
+            layers.append(self._mosaic_layer(pieces, name))
+        for number, (name, pieces) in enumerate(channel_tiles.items()):
+            data, style, kind = self._mosaic_layer(pieces, name)
+            colour = list(STAIN_COLOURS)[number % len(STAIN_COLOURS)]
+            layers.append(
+                (data, style | {"colormap": colour, "blending": "additive", "visible": number < 3}, kind)
+            )
         return layers
+
+    def _mosaic_layer(self, pieces: list[Piece], name: str) -> LayerData:
+        raster = mosaic(pieces, np.result_type(*{piece.levels[0].dtype for piece in pieces}))
+        data, style, kind = image_layer(raster.levels, name)
+        if not style["rgb"] and len(pieces) > 1:
+            # The middle of a mosaic may be a gap between its pieces.
+            style["contrast_limits"] = image_layer(pieces[0].levels, name)[1]["contrast_limits"]
+        return data, style | self._at(np.eye(2) * raster.pixel, raster.corner), kind
 
     def cell_layer(self, masks: list[tuple[Backdrop, list[Any]]], over_image: bool) -> LayerData:
         cells, drawn = self._cells, self._layout.positions
@@ -160,7 +194,8 @@ class _Scene:
             return self._filled(fill_outlines(vertices_of(cells) + (drawn - positions_of(cells))[:, None]))
         covered = sum(int(self._rows_of(mask).sum()) for mask, _ in masks)
         if masks and covered == cells.n_obs:
-            if len(masks) == 1:
+            # A measured folder gives the same graph with one mask as with several, and as in Python.
+            if len(masks) == 1 and not masks[0][0].tile:
                 ((mask, levels),) = masks
                 levels = [level if level.dtype.kind in "iu" else level.astype(np.uint32) for level in levels]
                 style = {

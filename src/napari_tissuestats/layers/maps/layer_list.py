@@ -3,9 +3,8 @@
 from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 
-from napari_tissuestats.layers.sources.choice import has_table
 from napari_tissuestats.layers.sources.section_layers import OVERVIEW
-from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US
+from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, has_table
 
 
 class Stack:

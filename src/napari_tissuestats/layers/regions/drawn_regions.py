@@ -111,7 +111,8 @@ class PaintSketch(Sketch):
         inside: Bools = ((under >= 0) & (under < self.pixels.shape)).all(axis=1)
         painted = np.asarray(self.pixels) == self.label
         inside[inside] = painted[tuple(under[inside].T)]
-        area = float(np.count_nonzero(painted) * abs(np.linalg.det(self.to_world))) if axes == 2 else None
+        pixel = abs(np.linalg.det(self.to_world)) * source.stretch**2
+        area = float(np.count_nonzero(painted) * pixel) if axes == 2 else None
         return Region(self.name, inside, area=area)
 
 

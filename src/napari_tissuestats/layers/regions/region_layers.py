@@ -24,8 +24,7 @@ from napari_tissuestats.layers.regions.drawn_regions import (
     ShapeSketch,
     Sketch,
 )
-from napari_tissuestats.layers.sources.choice import has_table
-from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, Source, world_matrix
+from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, Source, has_table, world_matrix
 
 # Those of the maps' palette that show on H&E, on black and on a map.
 _COLOURS = (pictures.YELLOW, pictures.GREEN, pictures.SKY, pictures.ORANGE, "#cc79a7", "#44aa99")

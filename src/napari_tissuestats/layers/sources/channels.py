@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import takewhile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from napari_tissuestats.base.arrays import Floats
+from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.graph.masks import Window
+from napari_tissuestats.io.images.channel_names import stated_in
 from napari_tissuestats.layers.sources.source import MADE_BY_US
 
 _MASK_NAME = re.compile(r"mask|label|segment", re.IGNORECASE)
@@ -70,6 +74,26 @@ def channels_of(image: Image, mask: Layer) -> dict[str, "Channel"]:
         f"{image.name} {name}": Channel(data, shape, start, step.diagonal(), (axis, number))
         for number, name in enumerate(names)
     }
+
+
+def named_channels(image: Image, mask: Layer) -> dict[str, "Channel"]:
+    """Under the names that the image's file gives them, if it does. napari's own reader drops those."""
+    channels = channels_of(image, mask)
+    if image.source.path and len(channels) > 1 and "channel_names" not in image.metadata:
+        with suppress(InputError):
+            names = stated_in(Path(image.source.path)).names
+            if len(set(names)) == len(names) == len(channels):
+                return dict(zip(names, channels.values(), strict=True))
+    return channels
+
+
+def channels_of_all(images: Iterable[Image], mask: Layer) -> dict[str, "Channel"]:
+    """Two images may both have a channel called DAPI."""
+    found: dict[str, Channel] = {}
+    for image in images:
+        for name, channel in named_channels(image, mask).items():
+            found[f"{image.name} {name}" if name in found else name] = channel
+    return found
 
 
 def _grid(image: Image, mask: Layer) -> tuple[Floats, Floats]:

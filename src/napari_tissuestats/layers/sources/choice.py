@@ -1,6 +1,7 @@
 """Which layers hold cells, and the source that reads each kind."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,16 @@ from napari_tissuestats.layers.sources.filled_shapes import FilledSource
 from napari_tissuestats.layers.sources.labels import LabelsSource
 from napari_tissuestats.layers.sources.points import PointsSource
 from napari_tissuestats.layers.sources.raster_maps import RasterMaps
-from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, Source, world_matrix
+from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, Source, has_table, world_matrix
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayerReading:
+    """What the user says of a layer that none of our readers made."""
+
+    pixel_size: float | None = None
+    channel_names: str = ""
+    split_labels: bool = False
 
 
 def holds_cells(layer: Layer) -> bool:
@@ -25,16 +35,28 @@ def holds_cells(layer: Layer) -> bool:
     return not ours and (is_mask(layer) or isinstance(layer, Points))
 
 
-def has_table(layer: Layer) -> bool:
-    return layer.metadata.get("adata") is not None or bool(layer.metadata.get("table_names"))
+def source_of(
+    layer: Layer,
+    channels: Mapping[str, Any] | None = None,
+    framed: bool | None = None,
+    reading: LayerReading | None = None,
+) -> Source:
+    reading = reading or LayerReading()
+    source = _of_its_kind(layer, channels or {}, framed, reading)
+    source.pixel_size = reading.pixel_size
+    return source
 
 
-def source_of(layer: Layer, channels: Mapping[str, Any] | None = None, framed: bool | None = None) -> Source:
+def _of_its_kind(
+    layer: Layer, channels: Mapping[str, Any], framed: bool | None, reading: LayerReading
+) -> Source:
     if isinstance(layer, Points | Shapes):
         return (DotsSource if layer.ndim == 2 and len(layer.data) > MOST_POINTS else PointsSource)(layer)
     if ROWS_AS_LABELS in layer.metadata:
         return FilledSource(layer, {})
-    return LabelsSource(layer, channels or {}, framed)
+    return LabelsSource(
+        layer, channels, framed, channel_names=reading.channel_names, split_labels=reading.split_labels
+    )
 
 
 class DotsSource(RasterMaps, PointsSource):

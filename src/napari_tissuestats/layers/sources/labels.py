@@ -19,13 +19,14 @@ from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.contiguity import mask_graph
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.masks import Frame, Regions, checked_mask, find_regions, looks_like_frames
-from napari_tissuestats.io.images.measure import measurements
+from napari_tissuestats.graph.pieces import split_pieces, tell_of_pieces
+from napari_tissuestats.io.images.measure import measurements, renamed
 from napari_tissuestats.io.stores.results_file import has_results
 from napari_tissuestats.layers.sources.features import cells_from_features
 from napari_tissuestats.layers.sources.label_table import join, key_columns
 from napari_tissuestats.layers.sources.raster_maps import RasterMaps
 from napari_tissuestats.layers.sources.saved_layer import LARGEST_SAVED_MASK, SAVED_LABELS
-from napari_tissuestats.layers.sources.source import cells_from_table, split_zoom
+from napari_tissuestats.layers.sources.source import cells_from_table, has_numbers, split_zoom
 
 FRAME = "frame"
 _LARGEST_LOOKUP = 2**24
@@ -35,12 +36,22 @@ _LARGEST_IN_MEMORY = 2**26
 class LabelsSource(RasterMaps):
     """`channels` are measured if the layer has no numbers of its own. `framed=None` decides from the ids."""
 
-    def __init__(self, layer: Layer, channels: Mapping[str, Any], framed: bool | None = None) -> None:
+    def __init__(
+        self,
+        layer: Layer,
+        channels: Mapping[str, Any],
+        framed: bool | None = None,
+        *,
+        channel_names: str = "",
+        split_labels: bool = False,
+    ) -> None:
         super().__init__(layer)
         self._levels = list(layer.data) if layer.multiscale else [layer.data]
         self._saved_labels, saved_framed = self._metadata.get(SAVED_LABELS, (None, None))
         self._channels, self.framed = channels, saved_framed if framed is None else framed
         self._features = getattr(layer, "features", pd.DataFrame()).copy()
+        self._channel_names = channel_names
+        self._split = split_labels
 
     def _read(self) -> Tissue:
         mask = checked_mask(self._levels[0])
@@ -50,13 +61,18 @@ class LabelsSource(RasterMaps):
                 "The planes repeat their ids, so each is a sample. If they are one volume, say so under Stack."
             )
         self.framed = bool(self.framed) and len(mask.shape) == 3
+        if self._split:
+            mask = self._in_pieces(mask)
+            self._levels = [mask]
         axes = 2 if self.framed else len(mask.shape)
         matrix, scale = split_zoom(self.steps[-axes:, -axes:])
         pixel_size = np.linalg.norm(matrix, axis=1)
         parts = self._find_cells(mask)
         frames = np.concatenate([np.full(len(regions.ids), frame, np.uint64) for frame, _, regions in parts])
         labels = pd.MultiIndex.from_arrays([frames, np.concatenate([regions.ids for *_, regions in parts])])
-        cells, places, measured = self._table(labels, parts, pixel_size * scale)
+        cells, places, measured = self._table(labels, parts, pixel_size * scale * self.stretch)
+        if not self._split and self._saved_labels is None:
+            self._tell_of_pieces(parts)
         centres = np.concatenate([regions.centres for *_, regions in parts])[places]
         self.centres = np.column_stack([frames[places], centres]) if self.framed else centres
         self._labels, self._has_unlisted = labels[places], len(places) < len(labels)
@@ -78,6 +94,19 @@ class LabelsSource(RasterMaps):
             measured,
             from_mask=True,
         )
+
+    def _in_pieces(self, mask: Any) -> Any:
+        if not self.framed:
+            return split_pieces(mask)
+        return np.stack([split_pieces(Frame(mask, frame)) for frame in range(mask.shape[0])])
+
+    def _tell_of_pieces(self, parts: list[tuple[int, Any, Regions]]) -> None:
+        remedy = "To make each piece a cell, tick “Split labels” under More."
+        if has_numbers(self.layer):
+            remedy = "Its table is of the merged cells: open the mask without it, and tick “Split labels” under More."
+        for _, image, regions in parts:
+            if tell_of_pieces(image, regions, self.name, remedy):
+                return
 
     def _find_cells(self, mask: Any) -> list[tuple[int, Any, Regions]]:
         images = [Frame(mask, frame) for frame in range(mask.shape[0])] if self.framed else [mask]
@@ -121,11 +150,14 @@ class LabelsSource(RasterMaps):
         roles = self._metadata.get("roles")
         cells = cells_from_features(obs, self.name, roles, ids=keys, shapes_suffice=not self._channels)
         if cells is None:
+            channels = self._channels
+            if self._channel_names and channels:
+                channels = renamed(channels, self._channel_names, f"What is measured under {self.name}")
             tables = [
                 measurements(
                     image,
                     regions,
-                    {name: Frame(one, frame) if self.framed else one for name, one in self._channels.items()},
+                    {name: Frame(one, frame) if self.framed else one for name, one in channels.items()},
                     pixel_size,
                 )
                 for frame, image, regions in parts

@@ -11,6 +11,8 @@ from napari_tissuestats.layers.drawing.section_scene import LayerData
 
 SAVED_LABELS = "tissuestats_labels"
 """The metadata key of each row's frame and label, and of whether the mask's planes are frames."""
+SAVED_PIXEL_SIZE = "tissuestats_pixel_size"
+"""The metadata key of the pixel size that the user had given the layer."""
 LARGEST_SAVED_MASK = 2**29
 
 
@@ -46,6 +48,8 @@ def as_recorded(layers: list[LayerData], ground: Mapping[str, Any]) -> list[Laye
     elif "labels" in ground and kind == "points":
         notify("The mask was too large to be saved with the analysis, so its cells are drawn as points.")
         data = ground["centres"]
+    if about.get("pixel_size"):
+        metadata[SAVED_PIXEL_SIZE] = about["pixel_size"]
     return [
         (data, style | about["placements"].get(style["name"], {}), kind)
         for data, style, kind in (*images, (data, style | {"metadata": metadata}, kind))

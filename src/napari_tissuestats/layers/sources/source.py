@@ -32,6 +32,9 @@ class Source:
     framed: bool | None = False
     """Its first axis counts samples, and is no direction in space."""
 
+    pixel_size: float | None = None
+    """The µm of a step along the layer's last axis, if the user gave it in place of the layer's own scale."""
+
     def __init__(self, layer: Layer) -> None:
         self.layer, self.name, self.unit = layer, layer.name, unit_of(layer)
         self.to_world = world_matrix(layer)
@@ -47,11 +50,20 @@ class Source:
             if self._tissue is None:
                 with collect_notices() as notices:
                     tissue = self._read()
+                if self.pixel_size is not None:
+                    tissue = replace(tissue, scale=tissue.scale * self.stretch, unit="µm")
                 drawn = self._to_places(self.centres)
                 moved = not np.allclose(drawn, tissue.positions, rtol=0, atol=1e-9 * np.abs(drawn).max())
                 self._tissue = replace(tissue, drawn=drawn) if moved else tissue
                 self.notices += notices
             return self._tissue
+
+    @property
+    def stretch(self) -> float:
+        """The tissue's units in one of the world's."""
+        if self.pixel_size is None:
+            return 1.0
+        return self.pixel_size / float(np.linalg.norm(self.steps[-1]))
 
     def lies_on(self, layer: Layer) -> bool:
         return bool(self.layer.unique_id == layer.unique_id)
@@ -97,7 +109,8 @@ class Source:
     def sizes_of(self, rows: Ints) -> Floats:
         """About each cell's width, in the layer's own coordinates."""
         tissue = self.tissue()
-        return np.full(len(rows), 0.8 * tissue.spacing * tissue.scale / np.linalg.norm(self.steps[-1]))
+        spacing = tissue.spacing * tissue.scale / self.stretch
+        return np.full(len(rows), 0.8 * spacing / np.linalg.norm(self.steps[-1]))
 
     def map_placement(self) -> dict[str, Any]:
         return placement(self.layer)
@@ -131,6 +144,16 @@ class Source:
 
     def cell_at(self, world_position: Any) -> int | None:
         raise NotImplementedError
+
+
+def has_table(layer: Layer) -> bool:
+    return layer.metadata.get("adata") is not None or bool(layer.metadata.get("table_names"))
+
+
+def has_numbers(layer: Layer) -> bool:
+    return has_table(layer) or (
+        hasattr(layer, "features") and layer.features.select_dtypes("number").shape[1] > 1
+    )
 
 
 def world_matrix(layer: Layer) -> Floats:

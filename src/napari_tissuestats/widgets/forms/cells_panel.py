@@ -11,6 +11,7 @@ from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.options import Setting
 from napari_tissuestats.widgets.common.controls import Section, Text
+from napari_tissuestats.widgets.forms.layer_reading import LayerReadingControls
 from napari_tissuestats.widgets.forms.option_boxes import choice, many_of, set_many, set_options
 from napari_tissuestats.widgets.forms.settings_form import SettingsForm
 
@@ -32,6 +33,7 @@ class CellsPanel(QWidget):
         super().__init__()
         self.layer = choice("Cells", [], "The Points or Labels layer to analyse.")
         self.images = many_of("Measure", "The images whose mean is taken under each label.")
+        self.layer_reading = LayerReadingControls(self)
         self.files = PushButton(text="Open or attach")
         self.reading = PushButton(text="Reading options", tooltip="Change how the section's files are read.")
         self.files_menu = QMenu(self.files.native)
@@ -69,7 +71,13 @@ class CellsPanel(QWidget):
         widgets = self.form.widgets
         self.cells = Section(
             [self.layer, self.stack, *widgets(more=False, among=of_cells)],
-            [self.images, *widgets(more=True, among=of_cells), self.reading, self.files],
+            [
+                self.images,
+                *self.layer_reading.widgets,
+                *widgets(more=True, among=of_cells),
+                self.reading,
+                self.files,
+            ],
             self.about_cells,
         )
         self.neighbours = Section(
@@ -88,8 +96,10 @@ class CellsPanel(QWidget):
             option.changed.connect(self._on_source)
         for control in self.form.controls.values():
             control.box.changed.connect(self._on_change)
+        self.layer_reading.changed.connect(self._on_source)
         self.edges.changed.connect(self._on_edges)
         self.show_layer(None, False, new=True)
+        self.layer_reading.show_layer(None, has_images=False)
 
     def settings(self) -> StudySettings:
         return self.form.settings()

@@ -25,8 +25,7 @@ from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.layers.maps.cell_marks import Marks
 from napari_tissuestats.layers.regions.drawn_regions import CellSketch, ShapeSketch, Sketch
 from napari_tissuestats.layers.regions.region_layers import RegionLayers
-from napari_tissuestats.layers.sources.choice import has_table
-from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, Source
+from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, Source, has_table
 from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.common.plot_selection import MARK
 from napari_tissuestats.widgets.forms.region_tab import NO_REGION, RegionTab

@@ -84,7 +84,11 @@ class SaveMenu(QObject):
             if isinstance(sketch, ShapeSketch)
         }
         view = {"shapes": json.dumps(shapes), "state": json.dumps(self._dock.state())}
-        about = {"measured": study.tissue.measured, "framed": bool(source.framed)}
+        about = {
+            "measured": study.tissue.measured,
+            "framed": bool(source.framed),
+            "pixel_size": source.pixel_size,
+        }
 
         def work() -> None:
             ground = record(source.name, source.ground(), placements, **about)
