@@ -11,7 +11,7 @@ import zarr
 from napari.layers import Layer
 
 import napari_tissuestats as ts
-from napari_tissuestats.graph.samples import likely_sample_column
+from napari_tissuestats.graph.stacking.detection import find_samples
 from napari_tissuestats.io.image_metadata import microns_per_unit
 from napari_tissuestats.layers.sources.section_layers import layers_of
 
@@ -37,7 +37,7 @@ def images_of(cells):
 
 
 def sample_of(cells):
-    return likely_sample_column(cells, cells.obsm["spatial"])
+    return "".join(find_samples(cells, cells.obsm["spatial"]).columns) or None
 
 
 @pytest.mark.parametrize(

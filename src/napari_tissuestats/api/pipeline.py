@@ -20,7 +20,7 @@ from napari_tissuestats.analysis.stored.settings_file import SettingsSource, fro
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study, prepare
-from napari_tissuestats.api.inputs import Cells, input_of
+from napari_tissuestats.api.inputs import Cells, Input, input_of
 from napari_tissuestats.api.record import Record
 from napari_tissuestats.api.results import Results, SavedAnalysis, results_of
 from napari_tissuestats.base.notices import notify
@@ -46,6 +46,8 @@ def analyse(
     *,
     by_sample: bool = False,
     table: str | None = None,
+    keep_off_tissue: bool = False,
+    drop_unplaced: bool = False,
 ) -> Results:
     """Run whole analyses, with the defaults and the tables of the window and of `tissuestats run`.
 
@@ -68,6 +70,10 @@ def analyse(
         Also compute each table within each sample, as `<table>_by_sample`.
     table
         Which table of a SpatialData object or store. The default is the one named "table", or else the first.
+    keep_off_tissue
+        Keep the spots whose ``in_tissue`` is 0, which are otherwise left out.
+    drop_unplaced
+        Leave out the cells whose position is missing, which otherwise stop an analysis.
 
     Returns
     -------
@@ -83,10 +89,11 @@ def analyse(
     >>> result["genes"]["gene"][0] in cells.uns["truth"]["patterned_genes"]
     True
     """
-    record, sections = _prepared(cells, settings, table)
+    given = input_of(cells, table, keep_off_tissue=keep_off_tissue, drop_unplaced=drop_unplaced)
+    record, sections = _prepared(cells, given, settings)
     sections.pop("region", None)
     study = record.study
-    region = None if inside is None else _region(study, inside, "inside", None)
+    region = None if inside is None else _region(study, given.among_kept(inside), "inside", None)
     runs = []
     for one in sections.values() or [each.settings() for each in analyses() if each.always]:
         run = run_analysis(study, one) if region is None else run_in_region(study, one, region)
@@ -105,6 +112,8 @@ def describe_region(
     *,
     outside: Where | None = None,
     table: str | None = None,
+    keep_off_tissue: bool = False,
+    drop_unplaced: bool = False,
 ) -> Results:
     """Say what is special about a region, as the window's Region tab does.
 
@@ -125,6 +134,10 @@ def describe_region(
         The cells to compare with, in any form that `inside` takes. The default is all others.
     table
         Which table of a SpatialData object or store.
+    keep_off_tissue
+        Keep the spots whose ``in_tissue`` is 0, which are otherwise left out.
+    drop_unplaced
+        Leave out the cells whose position is missing, which otherwise stop an analysis.
 
     Returns
     -------
@@ -140,12 +153,13 @@ def describe_region(
     >>> list(ts.describe_region(cells, cells.obs["zone"] == "core"))
     ['region_genes', 'region_metabolites', 'region_types', 'region_profile']
     """
-    record, sections = _prepared(cells, settings, table)
+    given = input_of(cells, table, keep_off_tissue=keep_off_tissue, drop_unplaced=drop_unplaced)
+    record, sections = _prepared(cells, given, settings)
     study = record.study
     chosen = sections.get("region", RegionSettings())
     chosen = replace(chosen, profile=chosen.profile or ())
-    region = _region(study, inside, "inside", chosen.width)
-    other = None if outside is None else _region(study, outside, "outside", chosen.width)
+    region = _region(study, given.among_kept(inside), "inside", chosen.width)
+    other = None if outside is None else _region(study, given.among_kept(outside), "outside", chosen.width)
     if isinstance(metabolites := metabolite_means(study, chosen), str):
         notify(metabolites)
     return results_of(replace(record, comparison=compare(study, region, other, chosen, metabolites)))
@@ -181,7 +195,7 @@ def open_analysis(path: str | os.PathLike[str]) -> SavedAnalysis:
     return SavedAnalysis(read(path), name=name)
 
 
-def _prepared(cells: Cells, settings: SettingsSource, table: str | None) -> tuple[Record, dict[str, Any]]:
+def _prepared(cells: Cells, given: Input, settings: SettingsSource) -> tuple[Record, dict[str, Any]]:
     """A record without runs, and the settings of all but its study."""
     saved = cells if isinstance(cells, SavedAnalysis) else None
     if isinstance(settings, str | os.PathLike):
@@ -192,7 +206,6 @@ def _prepared(cells: Cells, settings: SettingsSource, table: str | None) -> tupl
             notify(EARLIER_DEFAULTS)
     else:
         sections = from_sections({} if settings is None else settings)
-    given = input_of(cells, table)
     study = prepare(given.tissue, sections.pop("study", StudySettings()))
     for notice in (study.account.headline, *study.notices):
         notify(notice)

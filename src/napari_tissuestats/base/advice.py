@@ -57,6 +57,8 @@ def set_to(keyword: str, value: Any) -> str:
     option = reader.options.get(keyword)
     if option is None or (reader.place == "command" and not option.flag):
         return f"{written} (in Python only)"
+    if isinstance(value, tuple):
+        value = (" and " if reader.place == "window" else ",").join(value)
     if value is True:
         return named(keyword)
     if reader.place == "window":

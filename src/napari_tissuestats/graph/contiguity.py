@@ -63,8 +63,8 @@ def contiguity_graph(
         The size of a label image's pixels, which sets the unit of `snap` and of the positions: one number, or
         one for each axis of the image.
     sample
-        Each cell's sample: a label per cell or, where `shapes` is an AnnData, an obs column. No edge joins
-        two samples, and the models and shuffles of every statistic on this graph stay within each. With None,
+        Each cell's sample: a label per cell or, where `shapes` is an AnnData, one or more obs columns. No edge
+        joins two samples, and the models and shuffles of every statistic on this graph stay within each. With None,
         all cells are one sample.
     split_labels
         Make each separate piece of a label a cell of its own, as `measure` does with the same keyword.

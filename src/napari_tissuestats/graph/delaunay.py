@@ -36,8 +36,9 @@ def delaunay_graph(
         Longer edges are dropped, in the unit of the positions. Without it, edges bridge the tissue's holes
         and bays.
     sample
-        Each cell's sample: an obs column, or a label per cell. No edge joins two samples, and the models and
-        shuffles of every statistic on this graph stay within each. With None, all cells are one sample.
+        Each cell's sample: an obs column, a list of columns such as slide and field, or a label per cell. No
+        edge joins two samples, and the models and shuffles of every statistic on this graph stay within each.
+        With None, all cells are one sample.
 
     Returns
     -------

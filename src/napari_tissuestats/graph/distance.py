@@ -64,8 +64,9 @@ def knn_graph(
     max_distance
         Neighbours farther than this are dropped, in the unit of the positions.
     sample
-        Each cell's sample: an obs column, or a label per cell. No edge joins two samples, and the models and
-        shuffles of every statistic on this graph stay within each. With None, all cells are one sample.
+        Each cell's sample: an obs column, a list of columns such as slide and field, or a label per cell. No
+        edge joins two samples, and the models and shuffles of every statistic on this graph stay within each.
+        With None, all cells are one sample.
 
     Returns
     -------
@@ -115,8 +116,9 @@ def radius_graph(
     weighted
         Whether weights fall off as a Gaussian of distance and sum to 1 for each cell. Otherwise each is 1.
     sample
-        Each cell's sample: an obs column, or a label per cell. No edge joins two samples, and the models and
-        shuffles of every statistic on this graph stay within each. With None, all cells are one sample.
+        Each cell's sample: an obs column, a list of columns such as slide and field, or a label per cell. No
+        edge joins two samples, and the models and shuffles of every statistic on this graph stay within each.
+        With None, all cells are one sample.
 
     Returns
     -------

@@ -6,9 +6,11 @@ import numpy as np
 from anndata import AnnData
 from scipy.spatial import KDTree
 
+from napari_tissuestats.base.advice import by_place, set_to
 from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.errors import InputError, counted, listed
-from napari_tissuestats.graph.samples import Samples, warn_of_ignored_samples
+from napari_tissuestats.graph.samples import Samples
+from napari_tissuestats.graph.stacking.detection import find_samples
 
 _PROBES = 2000
 
@@ -27,9 +29,15 @@ def positions_of(cells: Any) -> Floats:
     lost = np.flatnonzero(~np.isfinite(positions).all(axis=1))
     if len(lost):
         names = listed(cells.obs_names[lost]) if table else f"rows {listed(lost)}"
+        option = set_to("drop_unplaced", True)
+        how = by_place(
+            python=f" with {option} in read or analyse",
+            command=f" with {option}",
+            window=f" by opening the file with {option}",
+        )
         raise InputError(
             f"The position is missing or infinite for {counted(len(lost), 'cell')} ({names}). "
-            "Give them coordinates, or leave them out."
+            f"Give them coordinates, or leave them out{how if table else ''}."
         )
     return positions
 
@@ -39,7 +47,7 @@ def locate(cells: Any, sample: Any) -> tuple[Floats, Samples]:
     positions = positions_of(cells)
     table = isinstance(cells, AnnData)
     if table and sample is None:
-        warn_of_ignored_samples(cells, positions)
+        find_samples(cells, positions).tell_ignored()
     return positions, Samples.of(sample, len(positions), cells.obs if table else None)
 
 

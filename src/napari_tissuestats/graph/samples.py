@@ -1,27 +1,20 @@
 """Which sample (section, slide, field) each cell belongs to."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
-from napari_tissuestats.base.advice import named, set_to
+from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Floats, Ints, read_only
 from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.notices import notify
 
 SAMPLE_KEY = "tissuestats_sample"
 """The key of `uns` that names the sample column."""
-_SAMPLE_COLUMN = re.compile(
-    r"(sample|library|slide|section|slice|batch|fov|field|frame|image|roi|core|donor|patient|orig\.ident)"
-    r"[ _.]?(id|name|key|number|label)?",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +26,15 @@ class Samples:
 
     @classmethod
     def of(cls, sample: Any, n_cells: int, obs: pd.DataFrame | None = None) -> "Samples":
-        """From None (one sample), the name of a column of `obs`, or a label per cell."""
+        """From None (one sample), the names of one or more columns of `obs`, or a label per cell."""
         if isinstance(sample, Samples) and len(sample.codes) == n_cells:
             return sample
         if sample is None:
             return cls(read_only(np.zeros(n_cells, np.int64)), ("all",))
+        if obs is not None and _names_columns(sample, n_cells):
+            for column in sample:
+                cls.of(column, n_cells, obs)  # refuses missing labels
+            return cls.by_columns(obs, sample)
         labels = per_cell(sample, "sample", n_cells, obs)
         codes, names = pd.factorize(labels)
         if (codes < 0).any():
@@ -46,6 +43,18 @@ class Samples:
                 f"({listed(labels.index[codes < 0])}). Label them, or leave them out."
             )
         return cls(read_only(codes.astype(np.int64)), tuple(map(str, names)))
+
+    @classmethod
+    def by_columns(cls, obs: pd.DataFrame, columns: Sequence[str]) -> "Samples":
+        """A sample for each combination of labels, with a name such as "slide 1 / 3"."""
+        codes = group_codes(obs, columns)
+        first = pd.Series(codes).drop_duplicates().index
+        labels = [obs[name].iloc[first] for name in columns]
+        names = (" / ".join(map(_label_text, parts)) for parts in zip(*labels, strict=True))
+        return cls(read_only(codes), tuple(names))
+
+    def subset(self, rows: Ints) -> "Samples":
+        return Samples.of(np.array(self.names, object)[self.codes[rows]], len(rows))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -139,51 +148,43 @@ def _reordered(given: pd.Index, cells: pd.Index) -> bool:
     return not given.equals(cells) and given.is_unique and bool(cells.isin(given).all())
 
 
-def likely_sample_column(cells: AnnData, positions: Floats) -> str | None:
-    """The column that the file names, or that names its images; else one like a sample's whose groups overlap."""
-    if isinstance(stated := cells.uns.get(SAMPLE_KEY), str) and stated in cells.obs:
-        return stated if cells.obs[stated].nunique() > 1 else None
-    images = set(map(str, cells.uns["spatial"])) if isinstance(cells.uns.get("spatial"), Mapping) else set()
-    for column in cells.obs.columns if len(images) > 1 else ():
-        if {str(label) for label in cells.obs[column].unique()[: len(images) + 1]} == images:
-            return str(column)
-    region = cells.uns.get("spatialdata_attrs", {}).get("region_key")
-    found = {}
-    for column in cells.obs.columns:
-        if column == region or _SAMPLE_COLUMN.fullmatch(str(column)):
-            codes, names = pd.factorize(cells.obs[column])
-            if 1 < len(names) <= len(codes) / 2 and share_a_range(positions, codes):
-                found[str(column)] = (
-                    len(names),
-                    column == region,
-                    not re.match("batch|donor|patient", str(column), re.I),
-                )
-    # A donor may have several sections, so the finest grouping is the one that keeps them all apart.
-    return max(found, key=found.__getitem__, default=None)
+def columns_of(sample: str | Sequence[str] | None, obs: pd.DataFrame) -> tuple[str, ...]:
+    """The columns that the option `sample` names. The command cuts its text at commas, which a name may hold."""
+    if not sample:
+        return ()
+    if isinstance(sample, str):
+        sample = sample.split(",")
+    if ",".join(sample) in obs.columns:
+        return (",".join(sample),)
+    return tuple(dict.fromkeys(name if name in obs.columns else name.strip() for name in sample))
 
 
-def share_a_range(positions: Floats, codes: Ints) -> bool:
-    """Whether the bounding box of one group covers half of another's."""
-    groups = pd.DataFrame(positions).groupby(codes)
-    low, high = groups.min().to_numpy()[:500], groups.max().to_numpy()[:500]
-    spread = (high > low).any(axis=0)
-    if not spread.all() and _apart(low[:, ~spread]):
+def as_option(columns: Sequence[str]) -> str | tuple[str, ...]:
+    """The plainest value of `sample` that names these columns."""
+    if len(columns) > 1:
+        return tuple(columns)
+    return "".join(columns)
+
+
+def quoted(columns: Sequence[str]) -> str:
+    noun = "column" if len(columns) == 1 else "columns"
+    return f"{noun} {' and '.join(map(repr, columns))}"
+
+
+def group_codes(obs: pd.DataFrame, columns: Sequence[str]) -> Ints:
+    """A number for each combination of labels, in order of first appearance. A missing label is one more."""
+    codes = np.zeros(len(obs), np.int64)
+    for name in columns:
+        own, labels = pd.factorize(per_cell(name, "sample", len(obs), obs))
+        codes = pd.factorize(codes * (len(labels) + 1) + own + 1)[0]
+    return codes
+
+
+def _label_text(label: Any) -> str:
+    return "unlabelled" if pd.isna(label) else str(label)
+
+
+def _names_columns(sample: Any, n_cells: int) -> bool:
+    if not isinstance(sample, list | tuple) or not 0 < len(sample) < n_cells:
         return False
-    low, high = low[:, spread], high[:, spread]
-    common = (np.minimum(high[:, None], high) - np.maximum(low[:, None], low)).clip(0).prod(axis=2)
-    size = common.diagonal().copy()
-    np.fill_diagonal(common, 0)
-    return bool((common > np.minimum(size[:, None], size) / 2).any())
-
-
-def _apart(planes: Floats) -> bool:
-    """Flat sections, each at its own depth, are one volume."""
-    return len(np.unique(planes, axis=0)) == len(planes)
-
-
-def warn_of_ignored_samples(cells: AnnData, positions: Floats) -> None:
-    if (column := likely_sample_column(cells, positions)) is not None:
-        notify(
-            f"The groups of column {column!r} look like separate sections, and cells of different ones may "
-            f"become neighbours. If so, use {set_to('sample', column)}."
-        )
+    return all(isinstance(name, str) for name in sample) and len(set(sample)) == len(sample)

@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.outlines import OUTLINES, has_outlines
 from napari_tissuestats.graph.positions import positions_of
-from napari_tissuestats.graph.samples import SAMPLE_KEY, likely_sample_column
+from napari_tissuestats.graph.samples import SAMPLE_KEY, quoted
+from napari_tissuestats.graph.stacking.detection import find_samples
+from napari_tissuestats.graph.stacking.stray_labels import mended_samples
 from napari_tissuestats.io.image_metadata import (
     add_backdrops,
     backdrops,
@@ -53,8 +56,8 @@ def combine(sections: Mapping[str, AnnData]) -> AnnData:
         )
     samples, spatial, images, outlines = [], {}, [], []
     for (name, part), places, scale in zip(sections.items(), positions, scales, strict=True):
-        column = likely_sample_column(part, places)
-        samples += [name] * part.n_obs if column is None else [f"{name}: {own}" for own in part.obs[column]]
+        within = _samples_within(name, part, places)
+        samples += within or [name] * part.n_obs
         stretch = (scale or 1.0) if common else 1.0
         places *= stretch
         outlines.append(
@@ -62,7 +65,7 @@ def combine(sections: Mapping[str, AnnData]) -> AnnData:
         )
         for image in backdrops(part):
             if image.ids is None:  # masks are keyed on columns that the files may not share
-                sample = f"{name}: {image.of[1]}" if column and image.of else samples[-1]
+                sample = f"{name}: {image.of[1]}" if within and image.of else samples[-1]
                 matrix, offset = (
                     np.multiply(numbers, stretch).tolist() for numbers in (image.matrix, image.offset)
                 )
@@ -76,7 +79,7 @@ def combine(sections: Mapping[str, AnnData]) -> AnnData:
                     )
                 )
         for key, library in (libraries(part) or {name: {"scalefactors": {}}}).items():
-            spatial[name if column is None else f"{name}: {key}"] = _rescaled(library, stretch, scale)
+            spatial[f"{name}: {key}" if within else name] = _rescaled(library, stretch, scale)
     cells = anndata.concat(
         [_without_outlines(part[:, genes]) for part in parts],
         join="outer",
@@ -101,6 +104,17 @@ def combine(sections: Mapping[str, AnnData]) -> AnnData:
             [np.pad(one, ((0, 0), (0, most - one.shape[1]), (0, 0)), "edge") for one in outlines]
         )
     return cells
+
+
+def _samples_within(name: str, part: AnnData, places: Floats) -> list[str]:
+    """A label per cell if the file has several samples itself, and else none."""
+    found = find_samples(part, places)
+    if not found.columns:
+        return []
+    if found.reason:
+        notify(f"{name} is split into samples by {quoted(found.columns)}, {found.reason}.")
+    own = mended_samples(part, places, found.columns)
+    return [f"{name}: {own.names[code]}" for code in own.codes]
 
 
 def _without_outlines(part: AnnData) -> AnnData:

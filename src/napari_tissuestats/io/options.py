@@ -73,6 +73,18 @@ class ReadOptions(Settings):
         help="Make each separate piece of a mask's label a cell of its own.",
         flag="--split-labels",
     )
+    keep_off_tissue: bool = option(
+        False,
+        label="Keep spots off the tissue",
+        help="Also analyse the spots whose in_tissue is 0.",
+        flag="--keep-off-tissue",
+    )
+    drop_unplaced: bool = option(
+        False,
+        label="Leave out cells without a position",
+        help="Leave out the cells whose position is missing or infinite.",
+        flag="--drop-unplaced",
+    )
     backed: bool = option(
         False,
         label="Leave the matrix on disk",

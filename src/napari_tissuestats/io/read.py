@@ -20,6 +20,7 @@ from napari_tissuestats.base.progress import report
 from napari_tissuestats.io.combine import combine
 from napari_tissuestats.io.formats.plain_table import with_positions
 from napari_tissuestats.io.image_metadata import set_pixel_size
+from napari_tissuestats.io.left_out import KEPT, kept_rows, off_tissue, only
 from napari_tissuestats.io.other_features import with_other_features_apart
 from napari_tissuestats.io.reading_notes import with_notes
 from napari_tissuestats.io.recognition.declaration import Format
@@ -49,6 +50,8 @@ def read(
     pixel_size: float | None = None,
     channel_names: PathName | Sequence[str] | None = None,
     split_labels: bool = False,
+    keep_off_tissue: bool = False,
+    drop_unplaced: bool = False,
 ) -> AnnData:
     """Read a tissue section, or several as one study.
 
@@ -87,6 +90,10 @@ def read(
         For images with masks, or steinbock's folder: a name for each channel, or a file of them, such as a panel.
     split_labels
         For images with masks: make each separate piece of a label a cell of its own.
+    keep_off_tissue
+        Keep the spots whose ``in_tissue`` is 0, which are otherwise left out.
+    drop_unplaced
+        Leave out the cells whose position is missing, which otherwise stop an analysis.
 
     Returns
     -------
@@ -139,9 +146,13 @@ def read(
         "channel_names": channel_names,
         "split_labels": split_labels,
         "backed": backed,
+        "keep_off_tissue": keep_off_tissue,
+        "drop_unplaced": drop_unplaced,
     }
     with collect_notices() as notices:
         cells = _read_study([Path(one).expanduser() for one in paths], options)
+    if keep_off_tissue and off_tissue(cells)[1].any():
+        cells.uns[KEPT] = True
     return with_notes(cells, notices)
 
 
@@ -175,7 +186,7 @@ def _read_path(path: Path, options: dict[str, Any]) -> AnnData:
                 notify(
                     f"{named(name)} was not used. It is used only for a folder of images with their masks."
                 )
-        return _standardized(cells)
+        return _on_tissue(cells, options)
 
 
 def _read_whole(found: Format, path: Path, options: dict[str, Any]) -> AnnData:
@@ -194,6 +205,11 @@ def _read_backed(found: Format, path: Path, options: dict[str, Any]) -> AnnData:
         raise InputError(f"{path.name} cannot stay on disk. Only {able} can; read it whole.")
     reader = resolve_name(found.backed_reader)
     return reader(path, position_columns=options["position_columns"])
+
+
+def _on_tissue(cells: AnnData, options: dict[str, Any]) -> AnnData:
+    cells = _standardized(cells)
+    return only(cells, kept_rows(cells, options["keep_off_tissue"], options["drop_unplaced"]))
 
 
 def _standardized(cells: AnnData) -> AnnData:

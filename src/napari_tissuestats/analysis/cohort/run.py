@@ -62,6 +62,8 @@ def run_cohort(
     pixel_size: float | None = None,
     channel_names: PathName | Sequence[str] | None = None,
     split_labels: bool = False,
+    keep_off_tissue: bool = False,
+    drop_unplaced: bool = False,
 ) -> dict[str, pd.DataFrame]:
     """Analyse each input alone into its own sub-folder, and compare the sections.
 
@@ -95,6 +97,10 @@ def run_cohort(
         Which table of a SpatialData store, as for `read`.
     coordinate_system
         Which coordinate system of a SpatialData store, as for `read`.
+    keep_off_tissue
+        Keep the spots whose ``in_tissue`` is 0, which are otherwise left out.
+    drop_unplaced
+        Leave out the cells whose position is missing, which otherwise stop an analysis.
 
     Returns
     -------
@@ -125,6 +131,8 @@ def run_cohort(
         "pixel_size": pixel_size,
         "channel_names": channel_names,
         "split_labels": split_labels or None,
+        "keep_off_tissue": keep_off_tissue or None,
+        "drop_unplaced": drop_unplaced or None,
     }
     given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     origins = [Origin.of(_paths_of(one), options) for one in given]

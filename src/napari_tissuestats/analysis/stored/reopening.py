@@ -24,6 +24,7 @@ from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.advice import by_place
 from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.databases.database import Database
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.samples import Samples
@@ -194,10 +195,18 @@ def _database(record: Mapping[str, Any], options: dict[str, Any]) -> Database:
 
 def _study(tissue: Tissue, settings: StudySettings, weights: Any, rows: Any = None) -> Study:
     values = choose_values(tissue, settings.layer, settings.treat_as)
+    with collect_notices():  # they were saved with the runs
+        samples = tissue.samples_by(settings.sample)
     if rows is not None:
-        tissue, values = tissue.subset(rows), values.subset(rows)
-    samples = Samples.of(settings.sample or None, values.n_cells, values.obs)
-    return Study(tissue, settings, values, Graph(weights, tissue.positions, samples))
+        tissue, values, samples = tissue.subset(rows), values.subset(rows), samples.subset(rows)
+    try:
+        graph = Graph(weights, tissue.positions, samples)
+    except InputError:
+        # Earlier versions made a sample of every stray label.
+        graph = Graph(
+            weights, tissue.positions, Samples.of(settings.sample or None, values.n_cells, values.obs)
+        )
+    return Study(tissue, settings, values, graph)
 
 
 def _region(about: Mapping[str, Any], inside: Any) -> Region:

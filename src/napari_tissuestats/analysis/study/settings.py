@@ -130,11 +130,12 @@ class StudySettings(Settings):
         labels={"nb": "negative binomial", "bernoulli": "Bernoulli"},
         more=True,
     )
-    sample: str | None = option(
+    sample: str | tuple[str, ...] | None = option(
         None,
         label="Samples",
-        help="The column that names each cell's sample, or an empty name for one sample. Models, neighbours and "
-        "shuffles stay within each.",
+        help="The column that names each cell's sample, several such as slide and field, or an empty name for one "
+        "sample. Automatic looks for groups that lie on top of each other. Models, neighbours and shuffles stay "
+        "within each.",
         flag="--sample",
         takes="column",
         labels={ONE_SAMPLE: "one sample"},
@@ -157,6 +158,11 @@ class StudySettings(Settings):
         flag="--published",
         more=True,
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.sample, tuple) and len(self.sample) < 2:
+            object.__setattr__(self, "sample", "".join(self.sample))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,12 +21,8 @@ from napari_tissuestats.base.parallel import cancellable
 from napari_tissuestats.databases.database import Database
 from napari_tissuestats.databases.load import load_database
 from napari_tissuestats.graph.graph import Graph
-from napari_tissuestats.graph.samples import (
-    Samples,
-    groups_within,
-    likely_sample_column,
-    warn_of_ignored_samples,
-)
+from napari_tissuestats.graph.samples import as_option, columns_of, groups_within
+from napari_tissuestats.graph.stacking.detection import find_samples
 from napari_tissuestats.io.image_metadata import is_synthetic
 from napari_tissuestats.io.reading_notes import reading_notes
 from napari_tissuestats.io.tables.roles import ROLES_KEY
@@ -55,6 +51,10 @@ class Study:
     def model(self) -> Model:
         assert self.settings.model is not None
         return self.settings.model
+
+    @property
+    def sample_columns(self) -> tuple[str, ...]:
+        return columns_of(self.settings.sample, self.tissue.cells.obs)
 
     @property
     def within(self) -> str | None:
@@ -115,7 +115,7 @@ class Study:
             feature_noun=self._feature_noun,
             controls=int(control.sum()),
             samples=len(self.graph.samples),
-            sample_column=str(self.settings.sample or ""),
+            sample_column=" and ".join(self.sample_columns),
             matrix=self.values.source,
             kind="measurements" if self.tissue.measured else kind,
             model=self.model,
@@ -158,12 +158,8 @@ def prepare(tissue: Tissue, settings: StudySettings) -> Study:
     with collect_notices() as notices:
         values = choose_values(tissue, settings.layer, settings.treat_as)
         model = settings.model or choose_model(values)
-        sample = settings.sample
-        if sample is None:
-            sample = tissue.sample or likely_sample_column(tissue.cells, tissue.positions) or ONE_SAMPLE
-        elif sample == ONE_SAMPLE:
-            warn_of_ignored_samples(tissue.cells, tissue.positions)
-        samples = Samples.of(sample or None, values.n_cells, tissue.cells.obs)
+        sample = _choose_sample(tissue, settings.sample)
+        samples = tissue.samples_by(sample)
         groups_within(samples, settings.within, values.obs)  # refuses a column that cannot serve
         graph, graph_settings = build_graph(tissue, settings.graph, samples)
         _tell_of_unused(replace(settings, graph=graph_settings))
@@ -172,6 +168,19 @@ def prepare(tissue: Tissue, settings: StudySettings) -> Study:
             notify("No cell has a neighbour. Allow a gap between cells, or use the nearest ones.")
     chosen = replace(settings, layer=values.source, model=model, sample=sample, graph=graph_settings)
     return Study(tissue, chosen, values, graph, tuple(notices))
+
+
+def _choose_sample(tissue: Tissue, given: str | tuple[str, ...] | None) -> str | tuple[str, ...]:
+    if given:
+        return as_option(columns_of(given, tissue.cells.obs))
+    if given is None and tissue.sample:
+        return tissue.sample
+    found = find_samples(tissue.cells, tissue.positions)
+    if given is None:
+        found.tell()
+        return as_option(found.columns)
+    found.tell_ignored()
+    return ONE_SAMPLE
 
 
 def _tell_of_unused(settings: StudySettings) -> None:

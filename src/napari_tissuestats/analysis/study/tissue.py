@@ -13,6 +13,8 @@ from napari_tissuestats.graph.contiguity import contiguity_graph
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.outlines import has_outlines, vertices_of
 from napari_tissuestats.graph.positions import positions_of, typical_spacing
+from napari_tissuestats.graph.samples import Samples, columns_of
+from napari_tissuestats.graph.stacking.stray_labels import mended_samples
 from napari_tissuestats.io.image_metadata import is_measured, is_synthetic, microns_per_unit
 
 _TYPE_COLUMNS = (r"cell.?type", r"annotation|subclass|phenotype|^(class|type)", r"cluster|leiden|louvain")
@@ -58,6 +60,10 @@ class Tissue:
         return replace(
             self, cells=self.cells[rows], positions=self.positions[rows], touching=touching, drawn=drawn
         )
+
+    def samples_by(self, sample: str | tuple[str, ...] | None) -> Samples:
+        columns = columns_of(sample, self.cells.obs)
+        return mended_samples(self.cells, self.positions, columns, exact=columns == (self.sample,))
 
     def same_as(self, other: "Tissue") -> bool:
         """Whether the two have the same cells, values and distances, though they may have been read apart."""

@@ -71,9 +71,6 @@ def read_space_ranger(path: Path, bin_size: int | None = None) -> AnnData:
             f"{outs.resolve().name} needs its counts and a spatial/tissue_positions file. "
             "Put Space Ranger's spatial folder beside the counts."
         )
-    if matrix != path and "raw_feature" in matrix.name:
-        notify("There is no filtered matrix, so the raw one is cut to the spots under the tissue.")
-        cells = cells[cells.obs["in_tissue"] == 1].copy()
     outs = outs.resolve()
     # Visium HD keeps one copy of its images, above the folders of the bins.
     shared = [

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from napari_tissuestats.base.arrays import Floats
+from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.graph.positions import positions_of
-from napari_tissuestats.graph.samples import likely_sample_column, share_a_range
+from napari_tissuestats.graph.samples import Samples, columns_of, group_codes
+from napari_tissuestats.graph.stacking.detection import find_samples
+from napari_tissuestats.graph.stacking.groupings import share_a_range
+from napari_tissuestats.graph.stacking.stray_labels import mended_samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,23 +20,28 @@ class Layout:
     """x, y[, z] as drawn."""
     shifts: dict[str, Floats]
     """By sample; empty if nothing is moved."""
-    column: str | None = None
-    """The obs column that names the samples that were moved."""
+    samples: Samples | None = None
+    """Those that were moved."""
 
 
-def lay_out(cells: AnnData, image_corners: list[Floats], sample: str | None = None) -> Layout:
-    """`sample` is the column that is known to name the samples. They are moved only if they overlap."""
+def lay_out(
+    cells: AnnData, image_corners: list[Floats], sample: str | tuple[str, ...] | None = None
+) -> Layout:
+    """`sample` has the columns that are known to name the samples. They are moved only if they overlap."""
     positions = positions_of(cells)
-    column = likely_sample_column(cells, positions)
-    if sample in cells.obs and share_a_range(positions, pd.factorize(cells.obs[sample])[0]):
-        column = sample
-    if column is None:
+    columns = columns_of(sample, cells.obs)
+    is_known = bool(columns) and set(columns) <= set(cells.obs.columns)
+    if not is_known or not share_a_range(positions, group_codes(cells.obs, columns)):
+        columns = find_samples(cells, positions).columns
+    if not columns:
         return Layout(positions, {})
-    codes, names = pd.factorize(cells.obs[column].astype(str), use_na_sentinel=False)
+    with collect_notices():  # the study tells of them
+        samples = mended_samples(cells, positions, columns)
+    names = samples.names
     corners = [positions[:, :2].min(axis=0), positions[:, :2].max(axis=0), *image_corners]
     per_row = int(np.ceil(np.sqrt(2 * len(names))))
     shifts = np.zeros((len(names), positions.shape[1]))
     shifts[:, :2] = (
         np.column_stack(np.divmod(np.arange(len(names)), per_row)[::-1]) * np.ptp(corners, axis=0) * 1.05
     )
-    return Layout(positions + shifts[codes], dict(zip(map(str, names), shifts, strict=True)), column)
+    return Layout(positions + shifts[samples.codes], dict(zip(names, shifts, strict=True)), samples)

@@ -46,7 +46,7 @@ STAIN_COLOURS = {
 
 
 def scene_of(
-    cells: AnnData, name: str, microns: float | None, sample: str | None = None
+    cells: AnnData, name: str, microns: float | None, sample: str | tuple[str, ...] | None = None
 ) -> tuple[list[LayerData], Layout]:
     """The images and then the cells, and where the samples are put. `sample` is their column, if it is known."""
     stored = _of_present_libraries(cells, tissue_images(cells))

@@ -33,7 +33,7 @@ class SectionStage:
     plain: Stage
 
     @classmethod
-    def of(cls, tissue: Tissue, sample: str | None = None) -> "SectionStage":
+    def of(cls, tissue: Tissue, sample: str | tuple[str, ...] | None = None) -> "SectionStage":
         """`sample` is the column that names the samples, if it is known. A volume is seen from above."""
         (*images, ground), layout = scene_of(_as_analysed(tissue), "", tissue.scale, sample)
         centres = layout.positions[:, :2] * tissue.scale
@@ -98,8 +98,9 @@ def _cell_size(ground: LayerData, layout: Layout) -> float:
 
 
 def _sample_corners(cells: AnnData, layout: Layout, centres: Floats) -> Iterator[tuple[str, float, float]]:
-    if layout.column is not None:
-        corners = pd.DataFrame(centres).groupby(cells.obs[layout.column].astype(str).to_numpy()).min()
+    if layout.samples is not None:
+        names = np.array(layout.samples.names, object)[layout.samples.codes]
+        corners = pd.DataFrame(centres).groupby(names).min()
         for name, (x, y) in corners.iterrows():
             yield str(name), x, y
 

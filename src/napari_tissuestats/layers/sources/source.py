@@ -15,6 +15,7 @@ from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.arrays import Bools, Floats, Ints
 from napari_tissuestats.base.axes import swap_axes
 from napari_tissuestats.base.notices import collect_notices
+from napari_tissuestats.io.left_out import tell_of_off_tissue
 from napari_tissuestats.layers.drawing.resampling import transformed
 from napari_tissuestats.layers.sources.label_table import rows_of_layer
 
@@ -50,6 +51,7 @@ class Source:
             if self._tissue is None:
                 with collect_notices() as notices:
                     tissue = self._read()
+                    tell_of_off_tissue(tissue.cells)
                 if self.pixel_size is not None:
                     tissue = replace(tissue, scale=tissue.scale * self.stretch, unit="µm")
                 drawn = self._to_places(self.centres)

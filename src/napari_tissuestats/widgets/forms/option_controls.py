@@ -189,6 +189,35 @@ class Choice(Control):
         return study.tissue.label_columns() if self.option.takes == "column" else []
 
 
+class Columns(Choice):
+    """One column, or several: those that were found to belong together, or any that are typed."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._other = ("several columns", A_LIST)
+        self.detail = _names_box("Columns")
+        self.show_study(None)
+
+    def value(self) -> Any:
+        if self._has_detail:
+            return tuple(name.strip() for name in self.detail.value.split(",") if name.strip()) or None
+        return self.box.value
+
+    def show_value(self, value: Any) -> None:
+        if isinstance(value, tuple):
+            self.detail.value = ", ".join(value)
+            value = A_LIST
+        set_choice(self.box, value)
+
+    def unset_text(self, study: Study | None) -> str:
+        if study is None or self.box.value is not None or not study.sample_columns:
+            return self.option.unset
+        return f"{self.option.unset} ({' and '.join(study.sample_columns)})"
+
+    def _names_in(self, study: Study) -> list[str]:
+        return list(dict.fromkeys([*super()._names_in(study), *study.sample_columns]))
+
+
 class Layers(Control):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -227,6 +256,8 @@ class TypedText(Control):
 def control_for(setting: Setting) -> Control:
     if setting.option.takes == "layers":
         return Layers(setting)
+    if setting.option.takes == "column" and setting.accepts(tuple):
+        return Columns(setting)
     if setting.choices or setting.option.takes in ("column", "groups", "matrix", "file"):
         return Choice(setting)
     if setting.accepts(bool):

@@ -1,0 +1,1 @@
+"""Telling from the positions which columns keep stacked sections apart."""
