@@ -11,9 +11,10 @@ from scipy import ndimage
 from typer.testing import CliRunner
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.study.settings import StudySettings
+from napari_tissuestats.analysis.study.settings import GraphSettings, StudySettings
 from napari_tissuestats.analysis.study.study import prepare
 from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.base.genes import are_measured
 from napari_tissuestats.cli import app
 from napari_tissuestats.graph import masks
 from napari_tissuestats.graph.pieces import split_pieces
@@ -55,7 +56,7 @@ def assert_masks_lie_on_images(folder, channel, **options):
     assert np.array_equal(filled.extent.world, layers[channel].extent.world)
     means = ndimage.mean(layers[channel].data, filled.data, np.arange(1, tissue.cells.n_obs + 1))
     assert means == pytest.approx(tissue.cells.to_df()[channel].to_numpy(), rel=1e-5)
-    assert tissue.measured
+    assert not prepare(tissue, StudySettings()).values.are_counts
 
 
 @pytest.mark.parametrize(
@@ -91,6 +92,10 @@ def test_real_images_agree_with_scipy(data, notices):
     own = cells[cells.obs["sample"] == "G01"]
     assert own.X[:, 3] == pytest.approx(ndimage.mean(image[3], mask, np.unique(mask)[1:]))
     assert_masks_lie_on_images(folder, "channel 3")
+    touching = prepare(Tissue.of(cells), StudySettings(graph=GraphSettings(kind="contiguity", snap=1))).graph
+    rows = np.flatnonzero(cells.obs["sample"] == "G01")
+    expected = ts.contiguity_graph(mask, snap=1).weights
+    assert (touching.weights[rows][:, rows] != expected).nnz == 0 < expected.nnz == touching.weights[rows].nnz
 
 
 def test_channels_last_and_files_without_a_partner(tmp_path, notices):
@@ -137,7 +142,7 @@ def test_a_file_of_names(tmp_path, notices, text):
     assert list(ts.read(tmp_path).var_names) == ["CD3", "DNA"] and "panel.csv" in notices[0]
     cells = ts.measure(MASK, image_of(0), channel_names=tmp_path / "panel.csv")
     assert list(cells.var_names[:3]) == ["CD3", "DNA", "area"]
-    with pytest.raises(ts.InputError, match="2 channels, but channel_names has 3 names"):
+    with pytest.raises(ts.InputError, match="2 channels, but the list of names has 3 names"):
         ts.read(tmp_path, channel_names=["a", "b", "c"])
 
 
@@ -205,7 +210,7 @@ def test_steinbock(data):
     cells = ts.read(folder)
     assert (cells.shape, cells.obs["sample"].nunique(), microns_per_unit(cells)) == ((404, 5), 15, 1)
     assert cells.obsm["spatial"][1].tolist() == [6, 8] and cells.obs["area"].iloc[1] == 7
-    assert cells.to_df()["Laminin"].iloc[1] == 1 / 7 and Tissue.of(cells).measured
+    assert cells.to_df()["Laminin"].iloc[1] == 1 / 7 and are_measured(cells.var)
     assert ts.read(folder / "intensities" / "20210305_NE_mockData1_001.csv").obs["sample"].nunique() == 1
 
 

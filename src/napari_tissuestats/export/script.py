@@ -33,7 +33,7 @@ def can_read_again(origin: Origin | None, cells: Any, studies: Sequence[Study]) 
     return all(
         np.array_equal(study.tissue.places, plain.positions)
         and np.isclose(study.tissue.scale, plain.scale, rtol=1e-11, atol=0)
-        and study.tissue.measured == plain.measured
+        and not study.tissue.measured
         and (study.settings.graph.kind != "contiguity" or (plain.touching and not study.tissue.from_mask))
         for study in studies
     )

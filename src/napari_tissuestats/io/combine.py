@@ -21,9 +21,7 @@ from napari_tissuestats.graph.stacking.stray_labels import mended_samples
 from napari_tissuestats.io.image_metadata import (
     add_backdrops,
     backdrops,
-    is_measured,
     libraries,
-    mark_measured,
     microns_per_unit,
 )
 
@@ -96,8 +94,6 @@ def combine(sections: Mapping[str, AnnData]) -> AnnData:
         "sample",
     )
     add_backdrops(cells, images)
-    if all(map(is_measured, parts)):
-        mark_measured(cells)
     if any(map(has_outlines, parts)):
         most = max(one.shape[1] for one in outlines)
         cells.obsm[OUTLINES] = np.concatenate(

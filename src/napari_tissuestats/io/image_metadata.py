@@ -13,7 +13,6 @@ from napari_tissuestats.base.notices import notify
 
 _VISIUM_PITCH_MICRONS = 100.0
 _BACKDROPS = "tissuestats_images"
-_MEASURED = "tissuestats_measured"
 
 
 @dataclass(frozen=True)
@@ -97,15 +96,6 @@ def set_pixel_size(cells: AnnData, microns: float) -> None:
     for name, library in own.items():
         factors = {**library["scalefactors"], "microns_per_pixel": float(microns)}
         cells.uns["spatial"][name] = {**library, "scalefactors": factors}
-
-
-def mark_measured(cells: AnnData) -> None:
-    """Its values are intensities and shapes, and no counts even where they are whole."""
-    cells.uns[_MEASURED] = True
-
-
-def is_measured(cells: AnnData) -> bool:
-    return bool(cells.uns.get(_MEASURED, False))
 
 
 def tissue_images(cells: AnnData) -> list[TissueImage]:

@@ -15,6 +15,7 @@ from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.base.defaults import Model, Species
+from napari_tissuestats.base.genes import are_measured
 from napari_tissuestats.base.notices import collect_notices, notify
 from napari_tissuestats.base.options import settings_in
 from napari_tissuestats.base.parallel import cancellable
@@ -128,7 +129,7 @@ class Study:
     def _feature_noun(self) -> str:
         if self.tissue.measured:
             return "measurement"
-        is_of_cell_table = ROLES_KEY in self.tissue.cells.uns
+        is_of_cell_table = ROLES_KEY in self.tissue.cells.uns or are_measured(self.tissue.cells.var)
         return "marker" if is_of_cell_table and not self.values.are_counts else "gene"
 
     def describe_cells(self) -> str:

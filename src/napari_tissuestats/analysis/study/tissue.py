@@ -15,7 +15,8 @@ from napari_tissuestats.graph.outlines import has_outlines, vertices_of
 from napari_tissuestats.graph.positions import positions_of, typical_spacing
 from napari_tissuestats.graph.samples import Samples, columns_of
 from napari_tissuestats.graph.stacking.stray_labels import mended_samples
-from napari_tissuestats.io.image_metadata import is_measured, is_synthetic, microns_per_unit
+from napari_tissuestats.io.image_metadata import is_synthetic, microns_per_unit
+from napari_tissuestats.io.images.touching import touching_in_masks
 
 _TYPE_COLUMNS = (r"cell.?type", r"annotation|subclass|phenotype|^(class|type)", r"cluster|leiden|louvain")
 _GRID_COLUMNS = ("array_row", "array_col")
@@ -44,14 +45,8 @@ class Tissue:
         microns = microns_per_unit(cells)
         # Edges between samples are dropped later, once the samples are known.
         touching = (lambda snap: contiguity_graph(vertices_of(cells), snap)) if has_outlines(cells) else None
-        return cls(
-            cells,
-            positions_of(cells),
-            microns or 1.0,
-            "µm" if microns else "",
-            touching,
-            measured=is_measured(cells),
-        )
+        touching = touching or touching_in_masks(cells)
+        return cls(cells, positions_of(cells), microns or 1.0, "µm" if microns else "", touching)
 
     def subset(self, rows: Ints) -> "Tissue":
         whole = self.touching

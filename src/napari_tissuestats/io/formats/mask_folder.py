@@ -13,13 +13,13 @@ from anndata import AnnData
 from napari_tissuestats.base.advice import named, set_to
 from napari_tissuestats.base.axes import swap_axes
 from napari_tissuestats.base.errors import InputError, counted, listed
-from napari_tissuestats.base.genes import unique_names
+from napari_tissuestats.base.genes import MEASURED_COLUMN, unique_names
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.masks import find_regions
 from napari_tissuestats.graph.pieces import split_pieces, tell_of_pieces
 from napari_tissuestats.graph.samples import SAMPLE_KEY
-from napari_tissuestats.io.image_metadata import Backdrop, add_backdrops, mark_measured, state_scale
+from napari_tissuestats.io.image_metadata import Backdrop, add_backdrops, state_scale
 from napari_tissuestats.io.images.channel_names import ChannelNames, given_names, read_panel, stated_in
 from napari_tissuestats.io.images.measure import channel_axis, measurements, planes_of
 from napari_tissuestats.io.images.pyramids import open_mask, open_values
@@ -78,7 +78,7 @@ def as_samples(samples: dict[str, AnnData], shown: list[Backdrop]) -> AnnData:
         notify(f"Left out {counted(len(lost), 'channel')} that some of the images lack: {listed(lost)}.")
     cells = cells[:, common].copy()
     cells.uns[SAMPLE_KEY] = "sample"
-    mark_measured(cells)
+    cells.var[MEASURED_COLUMN] = True
     add_backdrops(cells, shown)
     return cells
 

@@ -171,7 +171,8 @@ class _Sums:
         self.rows.frombytes(self._rows_of(block).tobytes())
         self._counts.frombytes(block["count"].to_numpy(np.float32).tobytes())
         known = len(self._genes)
-        columns = self._genes.of(block["gene"])
+        codes, genes = pd.factorize(block["gene"])
+        columns = self._genes.of(np.array([gene.strip() for gene in genes.tolist()], object))[codes]
         self._columns.frombytes(columns.tobytes())
         if "symbol" in block and len(self._genes) > known:
             new = np.flatnonzero(columns >= known)
@@ -205,7 +206,7 @@ class _Sums:
         return AnnData(counts, obs, self._var(), obsm={"spatial": positions[order]})
 
     def _var(self) -> pd.DataFrame:
-        ids = [gene.strip() for gene in self._genes.keys]
+        ids = list(self._genes.keys)
         if not self._symbols:
             return pd.DataFrame(index=unique_names(ids))
         names = [symbol.strip() or gene for symbol, gene in zip(self._symbols, ids, strict=True)]

@@ -10,7 +10,6 @@ from xml.etree import ElementTree
 
 import tifffile
 
-from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.files.tables import heading, readings, tidy
 from napari_tissuestats.base.files.text import reading
@@ -66,7 +65,7 @@ def given_names(given: ChannelNames, channels: int, image: str) -> list[str]:
         names = [str(name).strip() for name in given]
     if len(names) != channels:
         raise InputError(
-            f"{image} has {counted(channels, 'channel')}, but {named('channel_names')} has "
+            f"{image} has {counted(channels, 'channel')}, but the list of names has "
             f"{counted(len(names), 'name')} ({listed(names)}). Give one for each channel, in their order."
         )
     return names
@@ -95,7 +94,9 @@ def _under_heading(rows: list[list[str]], channels: int) -> list[str] | None:
         body = [[*one, *[""] * len(row)] for one in rows[number + 1 :]]
         flags = [headings.index(name) for name in _KEEP_HEADINGS if name in headings]
         if flags and len(body) != channels:
-            body = [one for one in body if re.fullmatch(r"1([.,]0+)?|true|yes", one[flags[0]].lower())]
+            body = [
+                one for one in body if re.fullmatch(r"1([.,]0+)?(e\+?0+)?|true|yes", one[flags[0]].lower())
+            ]
         return [next((one[column] for column in columns if one[column]), "unnamed") for one in body]
     return None
 

@@ -23,7 +23,6 @@ from napari_tissuestats.graph.masks import (
     read_codes,
 )
 from napari_tissuestats.graph.pieces import split_pieces, tell_of_pieces
-from napari_tissuestats.io.image_metadata import mark_measured
 from napari_tissuestats.io.images.channel_names import ChannelNames, given_names
 
 
@@ -81,7 +80,6 @@ def measure(
     obs = pd.DataFrame({"label": regions.ids}, index=regions.ids.astype(str))
     cells = AnnData(table.to_numpy(), obs, pd.DataFrame(index=table.columns))
     cells.obsm["spatial"] = swap_axes(regions.centres * sizes)
-    mark_measured(cells)
     return cells
 
 

@@ -9,7 +9,7 @@ from napari.utils.transforms import Affine
 
 from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.notices import collect_notices
-from napari_tissuestats.io.image_metadata import is_measured, microns_per_unit
+from napari_tissuestats.io.image_metadata import microns_per_unit
 from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.io.stores.results_file import KEY, has_results
 from napari_tissuestats.layers.drawing.point_pyramids import MOST_POINTS, Dots
@@ -36,8 +36,6 @@ def layers_of(
     section = uuid4().hex
     for own in (style, *(one[1] for one in layers)):
         own.setdefault("metadata", {})[SECTION] = section
-    if is_measured(cells):
-        style["metadata"]["measured"] = True
     style["metadata"] |= {"notices": [*(notices or []), *more], ORIGIN: origin}
     if kind == "points" and data.shape[1] == 2 and len(data) > MOST_POINTS:
         style["metadata"][OVERVIEW] = uuid4().hex

@@ -70,7 +70,7 @@ class ReadingDialog(QDialog):
 def _options_for(origin: Origin) -> list[str]:
     """Those of its formats, and those that every format takes."""
     formats = [found for path in origin.paths if (found := format_of(saved_in(Path(path))))]
-    of_some = {name for one in FORMATS for name in one.options} - {"coordinates"}
+    of_some = {name for one in FORMATS for name in one.options} - {"coordinates", "pixel_size"}
     of_these = {name for one in formats for name in one.options}
     unwanted = (of_some - of_these) | {_ROLES, "backed"}
     return [setting.key for setting in settings_in(ReadOptions) if setting.key not in unwanted]
