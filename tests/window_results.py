@@ -3,7 +3,7 @@
 import pandas as pd
 
 from napari_tissuestats.analysis.study import study
-from napari_tissuestats.analysis.zones import tables as zones
+from napari_tissuestats.analysis.zones import activity, modules
 from napari_tissuestats.stats.nulls.significance import Null
 
 
@@ -58,5 +58,6 @@ def forbid_computing(monkeypatch):
 
     monkeypatch.setattr(Null, "finish", only_for_maps)
     monkeypatch.setattr(study, "prepare", None)
-    for name in ("gene_modules", "module_scores", "zone_activity"):
-        monkeypatch.setattr(zones, name, None)
+    monkeypatch.setattr(modules, "gene_modules", None)
+    monkeypatch.setattr(modules, "module_scores", None)
+    monkeypatch.setattr(activity, "zone_activity", None)

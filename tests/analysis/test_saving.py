@@ -48,7 +48,7 @@ def test_results_reopen_in_python_unless_their_format_is_newer(command, tmp_path
         ({"gens": {}}, "no section 'gens'"),
         ({"study": {"graph": {"k": "six"}}}, "study.graph.k cannot be 'six'"),
         ({"genes": {"best": 3}}, "no setting genes.best"),
-        ({"cell_types": {"top": -1}}, "top metabolites must be a whole number from 1 up"),
+        ({"cell_types": {"top": -1}}, "cell_types.top cannot be -1. Give a whole number from 1 up"),
         ({"format_version": 99}, "newer napari-tissuestats"),
         ({"format_version": "1"}, "format_version of settings.json is '1'. Make it a whole number"),
         ({"format_version": 0}, "format_version of settings.json is 0"),

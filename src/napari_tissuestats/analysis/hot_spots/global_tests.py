@@ -12,7 +12,6 @@ from napari_tissuestats.analysis.hot_spots.depth_allowance import DepthTest, all
 from napari_tissuestats.analysis.results.cautions import BUILT_IN, against_counts, marked
 from napari_tissuestats.analysis.results.tables import ranked
 from napari_tissuestats.analysis.study.study import Study
-from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.stats.genes.autocorrelation import autocorrelation
 from napari_tissuestats.stats.lattice.correlogram import by_separation
@@ -50,8 +49,8 @@ class LatticeTests:
         """A metabolite's score holds its neighbours' values, so no shuffle of the scores is a fair null."""
         return self.settings.features == "metabolites" and not self.published
 
-    def subset(self, rows: Ints) -> "LatticeTests":
-        """Of whole samples."""
+    def of_sample(self, sample: Study) -> "LatticeTests":
+        rows = self.study.rows_of(sample)
         return replace(self, study=self.study.subset(rows, rebuild=False), values=self.values.subset(rows))
 
     def global_tables(self, kinds: Sequence[str], names: list[str] | None) -> dict[str, pd.DataFrame]:

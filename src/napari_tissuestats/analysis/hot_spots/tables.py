@@ -1,6 +1,5 @@
 """Global lattice measures for many features, each with its local maps."""
 
-from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
@@ -23,6 +22,7 @@ from napari_tissuestats.analysis.results.tables import (
 )
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.advice import set_to
+from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.stats.matrix.cell_screening import screen_cells
@@ -41,62 +41,66 @@ _SCORES_UNTESTED = (
 
 
 def analyse_hot_spots(whole: Study, settings: HotSpotSettings) -> Result:
-    kept = np.arange(whole.values.n_cells)
-    if whole.values.are_counts and settings.max_control_share is not None:
-        kept = np.flatnonzero(screen_cells(whole.values, settings.max_control_share)["keep"])
+    kept = _kept_cells(whole, settings)
     study = whole if len(kept) == whole.values.n_cells else whole.subset(kept)
     values, names = _choose_features(study, settings)
-    # An analysis that was saved before depth was allowed for is drawn as it was.
-    published = study.settings.published or (
-        "moran" in whole.saved and "p_published" not in whole.saved["moran"]
-    )
-    tests = LatticeTests(study, values, settings, published)
+    tests = LatticeTests(study, values, settings, _is_published(whole))
     if study.within:
         notify(f"The global measures allow for {study.within}. Local maps and the correlogram do not.")
-
-    def in_sample(measure: Callable[[LatticeTests], pd.DataFrame]) -> Callable[[Study], pd.DataFrame]:
-        return lambda sample: measure(tests.subset(study.rows_of(sample)))
-
-    def global_table(kind: str, part: LatticeTests) -> pd.DataFrame:
-        return part.global_tables([kind], names)[kind]
-
-    computed = cache(partial(tests.global_tables, list(_GLOBAL), names))
-    frames = {kind: whole.recall(kind, partial(lambda key: computed()[key], kind)) for kind in _GLOBAL}
+    if whole.saved:
+        frames = {kind: whole.saved[kind] for kind in _GLOBAL}
+    else:
+        frames = tests.global_tables(list(_GLOBAL), names)
     maps = LocalMaps(tests, _overall_q(frames, tests), kept, whole.values.n_cells)
-    tables = []
-    for kind, title in _GLOBAL.items():
-        frame = frames[kind]
-        tables.append(
-            ResultTable(
-                kind,
-                title,
-                frame,
-                f"{title}: {_summary(frame, tests)}",
-                EXPLORATORY,
-                maps.views(),
-                in_sample=in_sample(partial(global_table, kind)),
-                brief=Brief(("statistic", "q"), verdict_by_q(_FOUND[kind], settings.testing.fdr)),
-            )
-        )
-    moran = frames["moran"]
-    best = moran.dropna(subset="statistic")["feature"].tolist()
-    measure = partial(_correlogram, best[:_IN_CORRELOGRAM], int(moran["q"].notna().sum()))
-    frame = whole.recall("correlogram", partial(measure, tests))
-    tables.append(
-        ResultTable(
-            "correlogram",
-            "Correlogram",
-            frame,
-            f"Correlogram of the best {min(len(best), _IN_CORRELOGRAM)} features. List others to see theirs.",
-            "A pattern reaches about as far as its curve stays above 0.",
-            (View("Values", partial(_draw_curves, maps, frame, study.tissue.unit)),),
-            in_sample=in_sample(measure),
-            brief=Brief(("statistic", "q"), verdict_by_q("alike this far apart", settings.testing.fdr)),
-        )
-    )
+    best = frames["moran"].dropna(subset="statistic")["feature"].tolist()
+    tables = [_global_table(kind, frame, tests, names, maps) for kind, frame in frames.items()]
+    tables.append(_correlogram_table(whole, tests, maps, best, int(frames["moran"]["q"].count())))
     exports = _local_table(whole, maps, best[: _local_count(settings)])
     database = study.database(settings.database) if settings.features == "metabolites" else None
     return Result(tuple(tables), exports=exports, database=database)
+
+
+def _kept_cells(whole: Study, settings: HotSpotSettings) -> Ints:
+    if whole.values.are_counts and settings.max_control_share is not None:
+        return np.flatnonzero(screen_cells(whole.values, settings.max_control_share)["keep"])
+    return np.arange(whole.values.n_cells)
+
+
+def _is_published(whole: Study) -> bool:
+    """An analysis that was saved before depth was allowed for is drawn as it was."""
+    return whole.settings.published or ("moran" in whole.saved and "p_published" not in whole.saved["moran"])
+
+
+def _global_table(
+    kind: str, frame: pd.DataFrame, tests: LatticeTests, names: list[str] | None, maps: LocalMaps
+) -> ResultTable:
+    return ResultTable(
+        kind,
+        _GLOBAL[kind],
+        frame,
+        f"{_GLOBAL[kind]}: {_summary(frame, tests)}",
+        EXPLORATORY,
+        maps.views(),
+        in_sample=lambda sample: tests.of_sample(sample).global_tables([kind], names)[kind],
+        brief=Brief(("statistic", "q"), verdict_by_q(_FOUND[kind], tests.settings.testing.fdr)),
+    )
+
+
+def _correlogram_table(
+    whole: Study, tests: LatticeTests, maps: LocalMaps, best: list[str], tested: int
+) -> ResultTable:
+    best = best[:_IN_CORRELOGRAM]
+    frame = whole.recall("correlogram", partial(_correlogram, best, tested, tests))
+    return ResultTable(
+        "correlogram",
+        "Correlogram",
+        frame,
+        f"Correlogram of the best {len(best)} features. List others to see theirs.",
+        "A pattern reaches about as far as its curve stays above 0.",
+        (View("Values", partial(_draw_curves, maps, frame, whole.tissue.unit)),),
+        in_sample=lambda sample: _correlogram(best, tested, tests.of_sample(sample)),
+        brief=Brief(("statistic", "q"), verdict_by_q("alike this far apart", tests.settings.testing.fdr)),
+    )
 
 
 def _local_count(settings: HotSpotSettings) -> int:

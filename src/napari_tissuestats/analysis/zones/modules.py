@@ -1,0 +1,104 @@
+"""The patterned genes, the modules that they form, and each cell's zone."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from napari_tissuestats.analysis.genes.tables import (
+    choose_genes,
+    gene_pairs_table,
+    symbol,
+    with_details,
+)
+from napari_tissuestats.analysis.results.tables import (
+    ResultTable,
+    describe_groups,
+    passing,
+    ranked,
+)
+from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.analysis.zones.declaration import ZoneSettings
+from napari_tissuestats.base.notices import notify
+from napari_tissuestats.stats.genes.autocorrelation import autocorrelation
+from napari_tissuestats.stats.genes.modules import gene_modules, module_scores, zones
+
+# A targeted panel has too few metabolic genes to make modules of.
+_SMALLEST_WHOLE_TRANSCRIPTOME = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Modules:
+    study: Study
+    settings: ZoneSettings
+    genes: pd.DataFrame
+    pairs: ResultTable
+    smallest: int
+    of_gene: pd.Series
+    scores: pd.DataFrame
+    zone: pd.Series
+
+    def describe(self, cells: Study) -> pd.DataFrame:
+        """A row per module, for the whole study or for one of its samples."""
+        zone = self.zone
+        pairs = self.pairs.frame
+        if cells is not self.study and self.pairs.in_sample is not None:
+            zone = zone.iloc[self.study.rows_of(cells)]
+            pairs = self.pairs.in_sample(cells)
+        table = describe_groups(self.of_gene.dropna(), pairs, "module")
+        sizes = zone.value_counts().reindex(table["module"]).to_numpy()
+        return table.assign(cells=sizes, members=[self._members(number) for number in table["module"]])
+
+    def describe_genes(self, cells: Study) -> pd.DataFrame:
+        found = self.genes
+        if cells is not self.study:
+            found = _ranked_genes(cells, self.genes["gene"], self.settings)
+        table = found.assign(module=self.of_gene[found["gene"]].array).dropna(subset="module")
+        return table[["module", *found.columns]].sort_values("module", kind="stable", ignore_index=True)
+
+    def _members(self, module: int) -> str:
+        genes = self.of_gene.index[self.of_gene.isin([module])]
+        return ", ".join(symbol(self.study, gene) for gene in genes)
+
+
+def find_modules(study: Study, settings: ZoneSettings) -> Modules:
+    inputs = settings.genes, settings.top, settings.database, settings.database.modified, settings.testing
+    genes, pairs = study.step("zone pairs", inputs, partial(_pair_genes, study, settings))
+    smallest = settings.min_genes or int(np.clip(len(genes) // 10, 3, 20))
+    if study.saved:
+        of_gene = (
+            study.saved["module_genes"].set_index("gene")["module"].astype("Int64").reindex(genes["gene"])
+        )
+        scores = study.saved["module_scores"].rename(columns=int)
+    else:
+        of_gene = gene_modules(pairs.frame, smallest, settings.testing.fdr).reindex(genes["gene"])
+        scores = module_scores(study.values, study.graph, of_gene, model=study.model, within=study.within)
+    return Modules(study, settings, genes, pairs, smallest, of_gene, scores, zones(scores))
+
+
+def _pair_genes(study: Study, settings: ZoneSettings) -> tuple[pd.DataFrame, ResultTable]:
+    if study.saved:
+        genes = pd.DataFrame({"gene": pd.unique(study.saved["module_pairs"][["a", "b"]].to_numpy().ravel())})
+    else:
+        found = _ranked_genes(study, _candidates(study, settings), settings)
+        genes = with_details(study, passing(found, settings.testing.fdr)[: settings.top].copy())
+    return genes, gene_pairs_table(study, genes["gene"], settings.testing, "module_pairs")
+
+
+def _candidates(study: Study, settings: ZoneSettings) -> list[str] | None:
+    if settings.genes is not None:
+        return choose_genes(study, settings.genes, settings.database)
+    if study.values.n_genes < _SMALLEST_WHOLE_TRANSCRIPTOME:
+        notify("Zones come from all genes.")
+        return None
+    notify("Zones come from the metabolic genes.")
+    return choose_genes(study, "metabolic", settings.database)
+
+
+def _ranked_genes(study: Study, genes: Iterable[str] | None, settings: ZoneSettings) -> pd.DataFrame:
+    keywords = settings.testing.keywords
+    return ranked(
+        autocorrelation(study.values, study.graph, genes, model=study.model, within=study.within, **keywords)
+    )
