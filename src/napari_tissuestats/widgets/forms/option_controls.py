@@ -196,7 +196,12 @@ class Columns(Choice):
         super().__init__(setting)
         self._other = ("several columns", A_LIST)
         self.detail = _names_box("Columns")
+        # Not at each key, since half a name is no column.
+        self.detail.native.editingFinished.connect(self._on_typed)
         self.show_study(None)
+
+    def _on_typed(self) -> None:
+        self.box.changed.emit(self.box.value)
 
     def value(self) -> Any:
         if self._has_detail:
