@@ -54,6 +54,18 @@ def test_the_dock_asks_about_an_ambiguous_table(window, tmp_path):
     assert layer.data[5].tolist() == [7, 5] and "60 cells, 6 genes" in window.dock.cells.about_cells.text()
 
 
+def test_the_dock_offers_to_leave_out_cells_without_a_position(window, tmp_path):
+    cells = tissue()
+    cells.obsm["spatial"][:3] = np.nan
+    cells.write_h5ad(tmp_path / "cells.h5ad")
+    open_ours(window, tmp_path / "cells.h5ad")
+    dialog = window.dock.findChild(QuestionDialog)
+    assert dialog.answer.currentText() == "Leave out the 3 cells without a position"
+    dialog.accept()
+    window.settle()
+    assert "57 cells" in window.dock.cells.about_cells.text()
+
+
 def test_a_bad_file_leaves_the_viewer_as_it_was(window, tmp_path, monkeypatch):
     (tmp_path / "cut.h5ad").write_bytes(b"\x89HDF")
     with pytest.raises(ReaderPluginError) as raised:

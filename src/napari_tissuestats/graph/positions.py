@@ -33,7 +33,7 @@ def positions_of(cells: Any) -> Floats:
         how = by_place(
             python=f" with {option} in read or analyse",
             command=f" with {option}",
-            window=f" by opening the file with {option}",
+            window=" by opening the file alone with TissueStats, which offers to",
         )
         raise InputError(
             f"The position is missing or infinite for {counted(len(lost), 'cell')} ({names}). "

@@ -73,11 +73,15 @@ def _off_tissue_told(cells: AnnData) -> Bools:
     return beside
 
 
-def _unplaced_told(cells: AnnData, among: Bools) -> Bools:
+def unplaced(cells: AnnData) -> Bools:
     if "spatial" not in cells.obsm:
-        return ~among
+        return np.zeros(cells.n_obs, bool)
     positions = pd.DataFrame(np.asarray(cells.obsm["spatial"])).apply(pd.to_numeric, errors="coerce")
-    lost: Bools = among & ~np.isfinite(positions.to_numpy(np.float64)).all(axis=1)
+    return np.asarray(~np.isfinite(positions.to_numpy(np.float64)).all(axis=1))
+
+
+def _unplaced_told(cells: AnnData, among: Bools) -> Bools:
+    lost = among & unplaced(cells)
     if lost.sum() == among.sum():
         raise InputError("No cell has a position. Check which columns hold x and y.")
     if lost.any():

@@ -5,13 +5,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from anndata import AnnData
 from napari.utils import progress
 
 from napari_tissuestats.analysis.registry import reader_in
 from napari_tissuestats.base.advice import advising
+from napari_tissuestats.base.errors import counted
 from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.base.progress import watch
 from napari_tissuestats.io.images.pyramids import open_pyramid
+from napari_tissuestats.io.left_out import unplaced
 from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.io.read import section_name
 from napari_tissuestats.io.recognition.file_names import holds_positions
@@ -39,6 +42,7 @@ def layers_from(origin: Origin) -> list[LayerData]:
     try:
         with collect_notices() as notices:
             cells = origin.read()
+        _ask_about_unplaced(cells)
     except AmbiguousTable as question:
         style = {
             "name": f"{name} (open TissueStats to finish reading)",
@@ -46,6 +50,18 @@ def layers_from(origin: Origin) -> list[LayerData]:
         }
         return [(np.empty((0, 2)), style, "points")]
     return layers_of(cells, name, notices, origin)
+
+
+def _ask_about_unplaced(cells: AnnData) -> None:
+    """A refusal would leave no layer, and so no way to its reading options."""
+    lost = unplaced(cells)
+    if lost.any() and not lost.all():
+        answer = f"Leave out the {counted(lost.sum(), 'cell')} without a position"
+        raise AmbiguousTable(
+            "Some cells have no position.",
+            {answer: {"drop_unplaced": True}},
+            cells.obs.head().reset_index().rename(columns=str),
+        )
 
 
 def read_each(paths: Sequence[str]) -> list[LayerData]:

@@ -97,6 +97,12 @@ def run_cohort(
         Which table of a SpatialData store, as for `read`.
     coordinate_system
         Which coordinate system of a SpatialData store, as for `read`.
+    pixel_size
+        How many micrometres one unit of the positions is, as for `read`.
+    channel_names
+        The names of the measured images' channels, as for `read`.
+    split_labels
+        Make each separate piece of a label a cell of its own, as for `read`.
     keep_off_tissue
         Keep the spots whose ``in_tissue`` is 0, which are otherwise left out.
     drop_unplaced
