@@ -80,10 +80,12 @@ def test_results_go_into_the_object_and_its_store(sd, cases, tmp_path, case):
     inside = (table.obs["instance"] <= 18).to_numpy()
     table.obs["upper"] = inside
     result = ts.analyse(sdata, {"genes": {}, "zones": {}}) | ts.describe_region(sdata, "upper")
-    result.write_to(sdata, key="run (1)")
+    with pytest.raises(ts.InputError, match="cannot store the key"):
+        result.write_to(sdata, key="run (1)")
+    result.write_to(sdata)
     reopened = rewritten(sd, sdata, tmp_path / "s.zarr")[name]
     expected = result["genes"].set_index("gene")["z"]
-    np.testing.assert_allclose(reopened.var["run__1__genes_z"], expected[reopened.var_names])
+    np.testing.assert_allclose(reopened.var["ts_genes_z"], expected[reopened.var_names])
     np.testing.assert_array_equal(reopened.obs.filter(like="_in_").squeeze(), inside)
     np.testing.assert_array_equal(reopened.obsm["spatial"], before)
 

@@ -25,6 +25,7 @@ from napari_tissuestats.io.stores.spatialdata_link import LINK, TABLE_NAME, inst
 
 _SLOTS = ("obs", "var", "obsm", "obsp")
 _WRITTEN = "written"
+_NOT_IN_SPATIALDATA = re.compile(r"[^\w.-]")
 _GENE_COLUMNS = ("gene", "feature")
 
 
@@ -91,7 +92,7 @@ def _prefixed(entries: dict[str, Any], key: str, strict: bool) -> dict[str, Any]
     """`strict` keeps to the characters that spatialdata allows in a name."""
     names = [f"{key}_{name}" for name in entries]
     if strict:
-        names = list(unique_names((re.sub(r"[^\w.-]", "_", name) for name in names), "name"))
+        names = list(unique_names((_NOT_IN_SPATIALDATA.sub("_", name) for name in names), "name"))
     return dict(zip(names, entries.values(), strict=True))
 
 
@@ -104,6 +105,8 @@ def _require_writable(adata: AnnData, key: str) -> None:
         raise InputError("This AnnData is a view of another. Give that one, or a copy of the view.")
     if not isinstance(key, str) or not key or "/" in key:
         raise InputError(f"key must be a name without a slash, such as 'ts', not {key!r}.")
+    if LINK in adata.uns and _NOT_IN_SPATIALDATA.search(key):
+        raise InputError(f"spatialdata cannot store the key {key!r}. Use letters, digits, _, - and . only.")
     if key == KEY or key.startswith(f"{KEY}_"):
         raise InputError(f"The key {key!r} is kept for saved analyses. Choose another.")
 
