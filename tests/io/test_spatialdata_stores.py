@@ -148,3 +148,11 @@ def test_saved_results_name_the_regions_as_spatialdata_wants(stores, tmp_path, k
     assert stated == region
     plain = anndata.read_h5ad(tmp_path / "results.h5ad").uns["spatialdata_attrs"]["region"]
     assert isinstance(plain, str) == (len(kept) == 1)
+
+
+def test_analyse_has_the_choices_that_the_notices_name(stores, tmp_path):
+    result = ts.analyse(stores / "visium_hd.zarr", {"genes": {}}, bin_size=16, coordinate_system="run_hires")
+    result.save(tmp_path / "results.h5ad")
+    cells = ts.read(tmp_path / "results.h5ad")
+    assert set(cells.obs["where"]) == {"run_square_016um"}
+    np.testing.assert_allclose(cells.obsm["spatial"], centroids("visium_hd", cells) / 2)

@@ -45,17 +45,34 @@ class Input:
 
 
 def input_of(
-    cells: Cells, table: str | None = None, *, keep_off_tissue: bool = False, drop_unplaced: bool = False
+    cells: Cells,
+    table: str | None = None,
+    *,
+    bin_size: int | None = None,
+    coordinate_system: str | None = None,
+    keep_off_tissue: bool = False,
+    drop_unplaced: bool = False,
 ) -> Input:
     """`table` picks one of a SpatialData object's or store's."""
     paths = _paths_in(cells)
     if paths is not None:
         tissue = Tissue.of(
-            read(paths, table=table, keep_off_tissue=keep_off_tissue, drop_unplaced=drop_unplaced)
+            read(
+                paths,
+                table=table,
+                bin_size=bin_size,
+                coordinate_system=coordinate_system,
+                keep_off_tissue=keep_off_tissue,
+                drop_unplaced=drop_unplaced,
+            )
         )
         given = [Path(path).expanduser().absolute() for path in paths]
         files = [file for path in given for file in (path, *files_of(saved_in(path)))]
         return Input(tissue, section_name(given[0]), tuple(files))
+    if isinstance(cells, AnnData | StoredAnalysis) and (bin_size or coordinate_system):
+        raise InputError(
+            "bin_size and coordinate_system apply to files and to SpatialData only. Leave them out."
+        )
     if isinstance(cells, AnnData | StoredAnalysis) and table is not None:
         raise InputError(
             "table picks one of the tables of SpatialData, and these cells are one. Leave it out."
@@ -66,7 +83,9 @@ def input_of(
         return Input(cells.tissue)
     if isinstance(cells, SpatialData):
         return input_of(
-            cells_of_spatialdata(cells, table), keep_off_tissue=keep_off_tissue, drop_unplaced=drop_unplaced
+            cells_of_spatialdata(cells, table, bin_size=bin_size, coordinate_system=coordinate_system),
+            keep_off_tissue=keep_off_tissue,
+            drop_unplaced=drop_unplaced,
         )
     raise InputError(
         "cells must be an AnnData, a path, a list of paths, a SpatialData object or a saved analysis, not a "

@@ -46,6 +46,8 @@ def analyse(
     *,
     by_sample: bool = False,
     table: str | None = None,
+    bin_size: int | None = None,
+    coordinate_system: str | None = None,
     keep_off_tissue: bool = False,
     drop_unplaced: bool = False,
 ) -> Results:
@@ -69,7 +71,11 @@ def analyse(
     by_sample
         Also compute each table within each sample, as `<table>_by_sample`.
     table
-        Which table of a SpatialData object or store. The default is the one named "table", or else the first.
+        Which table of a SpatialData object or store. The default is as for `read`.
+    bin_size
+        The size of the bins, as for `read`.
+    coordinate_system
+        Which coordinate system of a SpatialData object or store, as for `read`.
     keep_off_tissue
         Keep the spots whose ``in_tissue`` is 0, which are otherwise left out.
     drop_unplaced
@@ -89,7 +95,14 @@ def analyse(
     >>> result["genes"]["gene"][0] in cells.uns["truth"]["patterned_genes"]
     True
     """
-    given = input_of(cells, table, keep_off_tissue=keep_off_tissue, drop_unplaced=drop_unplaced)
+    given = input_of(
+        cells,
+        table,
+        bin_size=bin_size,
+        coordinate_system=coordinate_system,
+        keep_off_tissue=keep_off_tissue,
+        drop_unplaced=drop_unplaced,
+    )
     record, sections = _prepared(cells, given, settings)
     sections.pop("region", None)
     study = record.study
@@ -112,6 +125,8 @@ def describe_region(
     *,
     outside: Where | None = None,
     table: str | None = None,
+    bin_size: int | None = None,
+    coordinate_system: str | None = None,
     keep_off_tissue: bool = False,
     drop_unplaced: bool = False,
 ) -> Results:
@@ -133,7 +148,11 @@ def describe_region(
     outside
         The cells to compare with, in any form that `inside` takes. The default is all others.
     table
-        Which table of a SpatialData object or store.
+        Which table of a SpatialData object or store. The default is as for `read`.
+    bin_size
+        The size of the bins, as for `read`.
+    coordinate_system
+        Which coordinate system of a SpatialData object or store, as for `read`.
     keep_off_tissue
         Keep the spots whose ``in_tissue`` is 0, which are otherwise left out.
     drop_unplaced
@@ -153,7 +172,14 @@ def describe_region(
     >>> list(ts.describe_region(cells, cells.obs["zone"] == "core"))
     ['region_genes', 'region_metabolites', 'region_types', 'region_profile']
     """
-    given = input_of(cells, table, keep_off_tissue=keep_off_tissue, drop_unplaced=drop_unplaced)
+    given = input_of(
+        cells,
+        table,
+        bin_size=bin_size,
+        coordinate_system=coordinate_system,
+        keep_off_tissue=keep_off_tissue,
+        drop_unplaced=drop_unplaced,
+    )
     record, sections = _prepared(cells, given, settings)
     study = record.study
     chosen = sections.get("region", RegionSettings())
