@@ -141,6 +141,22 @@ def test_whole_intensities_are_no_counts(tmp_path):
     np.testing.assert_allclose(found, expected)
 
 
+def test_shapes_beside_fractions_without_zeros_mean_intensities(tmp_path):
+    about = {name: numbers(seed) for seed, name in enumerate(["x", "y", "area", "solidity"])}
+    for values, measured in ((numbers(7) + 0.4, True), (numbers(7) % 3 * 1.4, False), (numbers(7), False)):
+        assert ("tissuestats_measured" in ts.read(saved(tmp_path, about | {"A": values})).var) == measured
+
+
+def test_roles_reach_a_study_and_a_cohort(tmp_path):
+    paths = [saved(tmp_path, mcmicro(), name) for name in ("a.csv", "b.csv")]
+    roles = {"CD3": "annotation", "Area": "marker"}
+    assert roles.items() <= roles_of(ts.read(paths, roles=roles)).items()
+    path = saved(tmp_path, mcmicro() | {"SLC2A1": numbers(20), "SLC2A3": numbers(21)})
+    ts.run_cohort([path], tmp_path / "out", {"metabolites": {"database": {"source": "core"}}}, roles=roles)
+    genes = ts.read(tmp_path / "out" / "cells").var_names
+    assert genes.tolist() == ["CD8", "Area", "SLC2A1", "SLC2A3"]
+
+
 def test_genes_that_look_like_other_things_stay_genes(tmp_path, notices):
     genes = {name: numbers(seed) % 4 for seed, name in enumerate(LOOK_ALIKES)}
     places = {"x": numbers(50), "y": numbers(51)}

@@ -24,6 +24,7 @@ from napari_tissuestats.io.image_metadata import (
     libraries,
     microns_per_unit,
 )
+from napari_tissuestats.io.tables.roles import ROLES_KEY
 
 _SAME_SCALE = 0.01
 
@@ -94,6 +95,9 @@ def combine(sections: Mapping[str, AnnData]) -> AnnData:
         "sample",
     )
     add_backdrops(cells, images)
+    if all(ROLES_KEY in part.uns for part in parts):
+        roles = pd.concat([part.uns[ROLES_KEY] for part in parts])
+        cells.uns[ROLES_KEY] = roles.drop_duplicates("column", ignore_index=True)
     if any(map(has_outlines, parts)):
         most = max(one.shape[1] for one in outlines)
         cells.obsm[OUTLINES] = np.concatenate(

@@ -139,10 +139,11 @@ def _splits_one_field(rows: list[Row], rival: list[Row]) -> bool:
     table = list(takewhile(lambda row: len(row[1]) == width, reversed(rival)))
     if width < 3 or len(table) < 2 or len(table) < len(rival) / 2:
         return False
-    line, header = table[-1]
-    widths = {number: len(cells) for number, cells in rows}
-    is_header = sum(map(bool, header)) >= width - 1 and not any(map(_NUMBER.fullmatch, header))
-    return is_header and widths.get(line) == 1
+    whole = {line for line, cells in rows if len(cells) == 1}
+    return any(
+        line in whole and sum(map(bool, cells)) >= width - 1 and not any(map(_NUMBER.fullmatch, cells))
+        for line, cells in table[1:]
+    )
 
 
 def _with_objects(objects: list[str], names: list[str]) -> list[str]:

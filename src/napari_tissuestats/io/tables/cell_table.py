@@ -160,11 +160,12 @@ def _add_up_parts(cells: AnnData, table: Columns, assigned: Assignment, markers:
         return
     areas = np.nan_to_num(table.numbers(area_columns))
     totals = areas.sum(axis=1)
+    sized = totals > 0
     for place, columns in enumerate(markers):
         own = [assigned.intensities.get(column, Intensity("")).kind for column in columns]
-        if own[:2] == [f"{part} mean" for part in _PARTS] and (totals > 0).all():
+        if own[:2] == [f"{part} mean" for part in _PARTS]:
             means = np.where(areas > 0, table.numbers(columns[:2]), 0)
-            cells.X[:, place] = (means * areas).sum(axis=1) / totals
+            cells.X[sized, place] = (means * areas).sum(axis=1)[sized] / totals[sized]
             cells.var.loc[cells.var_names[place], "column"] = "nucleus and cytoplasm, weighted by area"
 
 

@@ -50,7 +50,7 @@ _CELLPROFILER = re.compile(
     r"(?!Mean_)((?P<object>[A-Za-z0-9]+)_)?Intensity_(?P<statistic>[A-Za-z]+Intensity(Edge)?|MassDisplacement)_(?P<marker>.+)"
 )
 _CODEX = re.compile(r"(?P<a>.+?)( - .*)?[:.]cyc_?\d+_ch_?\d+|cyc_?\d+_ch_?\d+[:.](?P<b>.+)", re.IGNORECASE)
-_INFORM_UNIT = re.compile(r"[ .]+\(?(Normalized|Raw|Scaled|Optical)[ .](Counts|Density).*$")
+_INFORM_UNIT = re.compile(r"[ ._]+\W?(Normalized|Raw|Scaled|Optical)[ ._](Counts|Density).*$", re.IGNORECASE)
 _QUPATH_SCALE = re.compile(r"^(ROI|Cell|Nucleus): [\d.]+ \S+ per pixel:")
 _SCIKIT_CHANNEL = re.compile(r"(?<=[a-z])-(\d+)$")
 _DYE = re.compile(r"(?<=\w)( \((Opal|Alexa|AF|Cy|FITC|TRITC|DAPI)[^()]*\)|\.\.Opal\.\w+)$", re.IGNORECASE)

@@ -82,7 +82,7 @@ def assign_roles(
         roles[column] = role
     open_columns = {column: table.header[column] for column, role in enumerate(roles) if role == "marker"}
     intensities = intensities_among(open_columns)
-    measured, aside = _kind_of_values(table, open_columns, intensities)
+    measured, aside = _kind_of_values(table, open_columns, intensities, roles.count("shape"))
     for column in aside:
         roles[column] = "annotation"
     overruled = _overruled(table, parse_roles(stated), intensities)
@@ -148,14 +148,14 @@ def _by_name_and_type(table: Columns) -> list[Role]:
 
 
 def _kind_of_values(
-    table: Columns, names: Mapping[int, str], intensities: Mapping[int, Intensity]
+    table: Columns, names: Mapping[int, str], intensities: Mapping[int, Intensity], n_shapes: int
 ) -> tuple[bool, Iterable[int]]:
     """Whether the markers are intensities, and the columns that are of another kind than they."""
     others = [column for column in names if column not in intensities]
     stains = [column for column in others if _STAIN.fullmatch(names[column])]
     is_export = _is_known_export(table.header)
     if not intensities and not stains and not is_export:
-        return False, ()
+        return n_shapes > 1 and _look_like_intensities(table, others), ()
     others = [column for column in others if column not in stains]
     symbols = [column for column in others if _SYMBOL.fullmatch(names[column])]
     markers = {one.marker for one in intensities.values()}
@@ -186,6 +186,14 @@ def _look_like_genes(table: Columns, columns: list[int], whole_suffices: bool) -
     values = values[np.isfinite(values)]
     # Rounded intensities are hardly ever 0.
     return bool((values % 1 == 0).all() and (whole_suffices or (values == 0).sum() > 0.01 * len(values)))
+
+
+def _look_like_intensities(table: Columns, columns: list[int]) -> bool:
+    """Counts have zeros, even where they are fractional or normalized."""
+    if not 0 < len(columns) <= _LARGEST_PANEL:
+        return False
+    values = table.some_numbers(columns, _ROWS_TO_JUDGE)
+    return bool((values == 0).mean() < 0.01 and (np.abs(values - values.round()) > 0.2).mean() > 0.5)
 
 
 def _overruled(
