@@ -127,3 +127,10 @@ def test_features_have_the_roles_of_a_files_columns():
     assert tissue_of(layer).cells.to_df().to_dict("list") == {"CD3": [5, 11, 17]}
     layer.metadata["roles"] = {"area": "marker"}
     assert tissue_of(layer).cells.var_names.tolist() == ["area", "CD3"]
+
+
+def test_features_that_are_no_intensities_are_not_marked_as_such():
+    features = pd.DataFrame({"area": [1.5, 2, 3], "solidity": [0.5, 0.6, 0.7]})
+    tissue = tissue_of(Points(np.eye(3), features=features))
+    assert tissue.measured and tissue.cells.var_names.tolist() == ["area", "solidity"]
+    assert "tissuestats_measured" not in tissue.cells.var

@@ -24,14 +24,14 @@ def cells_from_features(
     """None if there is nothing to analyse. The index has the cells' names, and `ids` names further id columns."""
     table = FrameColumns(layer, features)
     known: dict[int, Role] = {column: "id" for column, name in enumerate(features.columns) if name in ids}
-    assigned = replace(assign_roles(table, roles, known), measured=True)
+    assigned = assign_roles(table, roles, known)
     if not assigned.columns("marker") and shapes_suffice:
         # As for a bare mask, the shapes are then all there is to ask about.
         shapes = {column for column in assigned.columns("shape") if table.numeric[column]} - assigned.stated
         changed: list[Role] = [
             "marker" if column in shapes else role for column, role in enumerate(assigned.roles)
         ]
-        assigned = replace(assigned, roles=changed)
+        assigned = replace(assigned, roles=changed, measured=False)
     if not assigned.columns("marker"):
         return None
     cells = cells_of_table(table, assigned, features.index)
