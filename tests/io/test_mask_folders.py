@@ -223,3 +223,12 @@ def test_steinbock_with_masks_and_images_and_no_regionprops(tmp_path):
         table.to_csv(tmp_path / "intensities" / f"{name}.csv", index=False)
     assert ts.read(tmp_path).obsm["spatial"][0].tolist() == [16, 13]
     assert_masks_lie_on_images(tmp_path, "CD3")
+
+
+def test_a_stain_of_nuclei_is_a_channel_but_a_longer_name_is_another_sample(tmp_path, notices):
+    for name in ("a_nuclei.tif", "a_CD3.tif", "a_mask.tif"):
+        save(tmp_path / "stains" / name, MASK)
+    assert list(ts.read(tmp_path / "stains").var_names) == ["CD3", "nuclei"]
+    for name in ("a.tif", "a_2.tif", "a_mask.tif"):
+        save(tmp_path / "samples" / name, MASK)
+    assert ts.read(tmp_path / "samples").n_vars == 1 and "a_2.tif" in notices[0]

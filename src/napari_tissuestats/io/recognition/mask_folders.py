@@ -76,7 +76,10 @@ def masked_images(folder: Path) -> tuple[list[MaskedImage], list[Path]]:
     alone = images.pop(None, [])
     pairs = []
     for key, (mask, *others) in masks.items():
-        own = [path for path in images[key] if _key(path) == key] or images[key]
+        # A_2.tif is no channel of A.tif, but A_nuclei.tif is one among others.
+        own = [path for path in images[key] if _key(path) == key]
+        if all(map(_is_nuclear, own)):
+            own = images[key]
         alone += [path for path in images[key] if path not in own]
         pairs.append(
             MaskedImage(
