@@ -98,7 +98,9 @@ def bins(folder: Path) -> None:
     assert answer["total"] == total
     size = (folder / "chip.gem").stat().st_size / 1e9
     print(f"{ROWS:,} rows ({size:.1f} GB) into {answer['shape'][0]:,} bins x {answer['shape'][1]:,} genes")
-    print(f"{answer['seconds']:.0f} s, and the whole process peaks at {answer['peak_mb'] / 1000:.2f} GB")
+    print(
+        f"{answer['seconds']:.0f} s, and the whole process peaks at {answer['peak_mb'] * 2**20 / 1e9:.1f} GB"
+    )
 
 
 def cells(folder: Path, other: Path) -> None:
