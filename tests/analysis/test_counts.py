@@ -112,6 +112,7 @@ CORRECTED = {
     ).clip(0),
     "native share": lambda x, rng: x * rng.beta(8, 2, x.shape),
     "deconvolved": lambda x, rng: x * rng.uniform(0.4, 0.9, (len(x), 1)),
+    "a rare type's share": lambda x, rng: x * rng.uniform(0.05, 0.1, (len(x), 1)),
 }
 NORMALIZED = {
     "CPM": lambda x: per_total(x, 1e6),
@@ -137,6 +138,13 @@ def test_fractional_counts_give_the_planted_genes(how, notices):
     assert finds_the_five(patterns(cells))
     assert finds_the_five(ts.analyse(cells, {"genes": {}})["genes"].set_index("gene"))
     assert any("treated as counts" in notice for notice in notices)
+
+
+def test_deep_fractional_counts_need_no_zeros():
+    assert (
+        kind_of(CORRECTED["native share"](section(mean=100).X, np.random.default_rng(0)))
+        == "fractional counts"
+    )
 
 
 @given(st.integers(0, 1000), st.sampled_from([0.2, 1, 3, 30]), st.sampled_from([np.array, sparse.csc_matrix]))

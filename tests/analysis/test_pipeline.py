@@ -142,7 +142,7 @@ def test_deconvolved_spots_map_back_onto_spots(synthetic):
     )
     run = run_analysis(study_of(spots), CellTypeSettings(layers=("tumour", "stroma"), top=2))
     table = run.result["cell_types"]
-    assert len(table.frame) == 8 and any("normal model" in notice for notice in run.notices)
+    assert len(table.frame) == 8 and any("treated as counts" in notice for notice in run.notices)
     row = table.frame.query("sender != receiver").iloc[0]
     values = table.views[0].draw(row, 0).map.values
     assert len(values) == 2000 and np.nansum(values) == pytest.approx(row["h"])

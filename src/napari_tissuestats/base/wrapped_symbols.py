@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 _ID = r"ENS[A-Z]*G\d{6,}(\.\d+)?"
-_GENOME = r"(GRC[a-z]\d+|hg\d\d|mm\d\d?|m?Ra?tBN7(\.2)?|rn\d|human|mouse)(\.p\d+)?([-_.]20\d\d[-_.]A)?"
+_GENOME = r"(GRC[a-z]\d+|hg\d\d|mm\d\d?|m?Ra?tBN7(\.2)?|rn[67]|human|mouse)(\.p\d+)?([-_.]20\d\d[-_.]A)?"
 _WRAPPING = re.compile(
     rf"^{_GENOME}[-_.:]+|^{_ID}[-_.:|;,/ (\[]+|[-_.:|;,/ (\[]+{_ID}[.)\]]?$|\|\d+$"
     r"|^(m?RNA|GEX)[-_.:]+(?=[A-Z])|[-_.: (]+(m?RNA|GEX)[.)]?$",

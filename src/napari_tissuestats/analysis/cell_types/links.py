@@ -12,7 +12,7 @@ from napari_tissuestats.analysis.results.tables import (
 )
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.study.tissue import Tissue
-from napari_tissuestats.base.advice import named
+from napari_tissuestats.base.advice import named, set_to
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.databases.database import Database
@@ -104,4 +104,5 @@ def _nodes(spots: Study, layers: tuple[str, ...]) -> Study:
     if spots.model in COUNT_MODELS and not values.are_counts:
         notify("The layers do not hold counts, so the normal model is used for them.")
         settings = replace(settings, model="normal")
+    values.say_what_is_assumed(f"For another model, choose {set_to('model', 'normal')}.")
     return Study(Tissue(nodes, nodes.obsm["spatial"]), settings, values, graph)

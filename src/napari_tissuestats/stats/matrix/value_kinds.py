@@ -13,6 +13,7 @@ ValueKind = Literal["counts", "fractional counts", "unnormalized", "normalized"]
 _FEWEST_FOR_DEPTH = 10
 """Over fewer features, a cell's overall level is mostly their own patterns."""
 _FEWEST_GENES = 50
+_FEWEST_GENES_WITHOUT_ZEROS = 80
 _LARGEST_LOGARITHM = 25
 _INVERSE_LOGARITHMS: tuple[Callable[[Floats], Floats], ...] = (
     np.expm1,
@@ -42,8 +43,8 @@ def kind_of_fractions(some: Floats, largest: float) -> ValueKind:
         return "fractional counts"
     if any(_is_evened(one) for one in (some, *unlogged)):
         return "normalized"
-    if _is_linear(some, largest):
-        if like_genes:
+    if _is_linear(some, largest) or (like_genes and _is_in_steps(some)):
+        if like_genes or some.shape[1] >= _FEWEST_GENES_WITHOUT_ZEROS:
             return "fractional counts"
         if some.shape[1] >= _FEWEST_FOR_DEPTH:
             return "unnormalized"
@@ -66,8 +67,17 @@ def _is_evened(some: Floats) -> bool:
     known = steps > 0
     if known.mean() < 0.5:
         return False
-    totals = some[known].sum(axis=1)
-    return _spread(totals) < 0.9 * _spread(totals / steps[known])
+    worth = np.log(steps[known])
+    depth = np.log(some[known].sum(axis=1)) - worth
+    # The deeper the cell, the less one count is worth.
+    return bool(worth.std() > 1e-3 and depth.std() > 0 and np.corrcoef(worth, depth)[0, 1] < -0.4)
+
+
+def _is_in_steps(some: Floats) -> bool:
+    """As one cell type's share of a spot's counts is. Any cell with a single level passes, so those are no proof."""
+    cells = [cell for cell in some[:: 1 + len(some) // 200] if len(np.unique(cell)) > 3]
+    steps = np.array([_worth_of_one_count(cell) / cell[cell > 0].min() for cell in cells])
+    return len(steps) >= 10 and bool((steps > 0.9).mean() > 0.9)
 
 
 def _worth_of_one_count(cell: Floats) -> float:
