@@ -163,7 +163,8 @@ def test_figures_and_the_report_keep_names_as_text(worked, save_as):
 def test_saved_settings_serve_the_command(window, save_as, tmp_path):
     nasty_cells().write_h5ad(tmp_path / "section.h5ad")
     window.open(tmp_path / "section.h5ad")
-    window.dock.cells.k.value, window.dock.hot_spots.style.value = 9, "binary"
+    window.dock.cells.k.value = 9
+    window.dock.hot_spots.form.controls["style"].box.value = "binary"
     window.run(window.dock.hot_spots)
     window.open_tab(window.dock.region)
     window.dock.region.profile.value, window.dock.region.band.value = "AQP4", 30
