@@ -3,6 +3,9 @@
 Run it with `python benchmarks/intensities.py`.
 """
 
+import warnings
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -26,32 +29,27 @@ def panel(markers: int, patterned: int, gradient: float, alike: bool, seed: int)
     return AnnData(np.exp(logs), obsm={"spatial": places})
 
 
+def p_values(cells: AnnData) -> dict[str, pd.Series]:
+    graph = ts.knn_graph(cells)
+    level = (cells.X / cells.X.mean(axis=0)).mean(axis=1)
+    depths = {"none": np.ones(CELLS), "total": cells.X.sum(axis=1), "level": level}
+    found = {
+        name: ts.autocorrelation(cells, graph, model="normal", depth=one)["p"] for name, one in depths.items()
+    }
+    default = ts.analyse(cells, {"genes": {"top": 0}})["genes"].set_index("gene")["p"]
+    return found | {"default": default[cells.var_names]}
+
+
 def main() -> None:
+    warnings.simplefilter("ignore", ts.Notice)
     rows = []
-    for markers in (5, 10, 20, 40):
-        for gradient, share, alike in CASES:
-            patterned = int(markers * share)
-            for seed in range(DRAWS):
-                cells = panel(markers, patterned, gradient, alike, seed)
-                graph = ts.knn_graph(cells)
-                level = (cells.X / cells.X.mean(axis=0)).mean(axis=1)
-                for name, depth in {
-                    "none": np.ones(CELLS),
-                    "total": cells.X.sum(axis=1),
-                    "level": level,
-                }.items():
-                    passed = ts.autocorrelation(cells, graph, model="normal", depth=depth)["p"] < 0.05
-                    found = {"false": passed.iloc[patterned:].mean(), "power": passed.iloc[:patterned].mean()}
-                    rows.append(
-                        {
-                            "gradient": gradient,
-                            "patterned": share,
-                            "alike": alike,
-                            "markers": markers,
-                            "depth": name,
-                        }
-                        | found
-                    )
+    for markers, (gradient, share, alike), seed in product((5, 10, 20, 40), CASES, range(DRAWS)):
+        patterned = int(markers * share)
+        case = {"gradient": gradient, "patterned": share, "alike": alike, "markers": markers}
+        for name, p in p_values(panel(markers, patterned, gradient, alike, seed)).items():
+            passed = p < 0.05
+            rates = {"false": passed.iloc[patterned:].mean(), "power": passed.iloc[:patterned].mean()}
+            rows.append(case | {"depth": name} | rates)
     table = pd.DataFrame(rows).pivot_table(
         index=["gradient", "patterned", "alike", "markers"], columns="depth"
     )

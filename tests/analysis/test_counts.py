@@ -1,5 +1,8 @@
 """Which numbers are the genes' counts."""
 
+import json
+
+import anndata
 import h5py
 import numpy as np
 import pandas as pd
@@ -326,3 +329,29 @@ def test_an_h5_with_floats_for_its_shape_and_scaled_proteins(tmp_path):
     cells = read_feature_matrix(tmp_path / "matrix.h5")
     assert cells.to_df().to_dict("list") == {"CD4": [1, 2], "AQP4": [0, 3]}
     assert cells.obsm["Protein Expression"]["CD4"].tolist() == [2.5, 13]
+
+
+def test_a_pattern_that_many_markers_share_is_not_lent_to_the_others():
+    rng = np.random.default_rng(0)
+    places = rng.random((600, 2))
+    logs = rng.normal(0, 0.2, (600, 1)) + rng.normal(4, 1.5, 40) + rng.normal(0, 0.4, (600, 40))
+    logs[:, :12] += 0.8 * np.sin(9 * places[:, 1:])
+    cells = cells_of(np.exp(logs), places)
+    by_level = ts.autocorrelation(cells, ts.knn_graph(cells), model="normal")
+    found = ts.analyse(cells, {"genes": {"top": 0}})["genes"].query("q <= 0.05")["gene"]
+    assert set(found) == set(cells.var_names[:12]) and (by_level["q"] <= 0.05).sum() > 20
+
+
+def test_an_analysis_of_fractions_that_was_saved_earlier_keeps_its_maps(tmp_path):
+    cells = ts.simulate(300, 80)
+    cells.X = cells.X * np.float32(0.97)
+    settings = {"study": {"treat_as": "normalized"}, "genes": {"top": 0}}
+    ts.analyse(cells, settings).save(path := tmp_path / "saved.h5ad")
+    stored = anndata.read_h5ad(path)
+    stored.uns["tissuestats"]["format_version"] = 2
+    stored.uns["tissuestats"]["settings"] = json.dumps(
+        {"study": {"layer": "X", "model": "normal"}, "genes": {}}
+    )
+    table = ts.SavedAnalysis(stored).runs[0].result["genes"]
+    row = table.frame.iloc[0]
+    assert table.views[0].draw(row, 0).map.values.sum() == pytest.approx(row["h"])

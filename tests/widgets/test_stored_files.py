@@ -42,7 +42,12 @@ def holds(settings, saved):
 
 @pytest.mark.parametrize(
     ("name", "version", "regions"),
-    [("results-1", 1, []), ("results-2-command", 2, []), ("results-2-window", 2, ["stroma", "Ellipse µ"])],
+    [
+        ("results-1", 1, []),
+        ("results-2-command", 2, []),
+        ("results-2-window", 2, ["stroma", "Ellipse µ"]),
+        ("results-3-window", 3, ["stroma", "Ellipse µ"]),
+    ],
 )
 def test_a_saved_analysis_opens_whole(window, tmp_path, monkeypatch, name, version, regions):
     path = unpack(name, tmp_path)
@@ -72,9 +77,12 @@ def test_a_saved_analysis_opens_whole(window, tmp_path, monkeypatch, name, versi
         ]
 
 
-@pytest.mark.parametrize("name", ["settings-1"])
+@pytest.mark.parametrize("name", ["settings-1", "settings-2"])
 def test_a_settings_file_runs_with_every_value(tmp_path, name):
     path, cells = STORED / f"{name}.json", ts.simulate(300, 40, seed=3)
+    cells.obs["half"] = pd.Categorical(
+        cells.obsm["spatial"][:, 0] < cells.obsm["spatial"][:, 0].mean()
+    ).rename_categories(["right", "left"])
     saved = json.loads(path.read_text("utf-8"))
     cells.write_h5ad(tmp_path / "section.h5ad")
     arguments = ["run", str(tmp_path / "section.h5ad"), "-o", str(tmp_path / "out"), "--settings", str(path)]

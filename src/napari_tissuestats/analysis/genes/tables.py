@@ -58,10 +58,9 @@ def analyse_genes(study: Study, settings: GeneSettings) -> Result:
     top = passing(genes, testing.fdr)["gene"][: settings.top]
     pairs = gene_pairs_table(study, top, testing, "gene_pairs")
     heat_map = clustered_heat_map(f"Top {len(top)} genes: pair z-scores", pairs.frame, pairs.key)
+    noun = "marker" if study.account.feature_noun == "marker" else "gene"
     advice = "More neighbours find broader patterns, and a shorter list of genes has more power."
-    summary = summarize(
-        genes, "gene", genes.get("symbol", genes["gene"]), testing.fdr, advice, study.allowance
-    )
+    summary = summarize(genes, noun, genes.get("symbol", genes["gene"]), testing.fdr, advice, study.allowance)
     reading = "A score is high where a cell and its neighbours are all above, or all below, what is expected."
     first = ResultTable(
         "genes",

@@ -9,6 +9,7 @@ from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.graph.graph import Graph
+from napari_tissuestats.stats.nulls.significance import benjamini_hochberg
 
 SHARED = "shared genes"
 FEW_PATCHES = "few patches"
@@ -36,12 +37,26 @@ def under_model(study: Study, fdr: float, test: Callable[..., pd.DataFrame]) -> 
 
     def run(**keywords: object) -> pd.DataFrame:
         table = test(model=study.model, within=study.within, **keywords)
+        if study.values.kind == "unnormalized" and study.model == "normal":
+            with collect_notices():
+                plain = test(
+                    model="normal", within=study.within, depth=np.ones(study.values.n_cells), **keywords
+                )
+            return _passing_both(table, plain)
         if study.model == "nb" or not study.values.are_counts:
             return table
         with collect_notices():  # the first call has had them
             return against_counts(table, test(model="nb", within=study.within)["q"], fdr)
 
     return run
+
+
+def _passing_both(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    """A cell's level takes out uneven staining, but lends the other markers' patterns to one that has none."""
+    columns = table.columns.intersection(["p", "p_shuffled"])
+    table[columns] = np.maximum(table[columns], other[columns])
+    table["q"] = benjamini_hochberg(table["p"].where(table["q"].notna()).to_numpy(float))
+    return table
 
 
 def against_counts(table: pd.DataFrame, q_as_counts: pd.Series, fdr: float) -> pd.DataFrame:

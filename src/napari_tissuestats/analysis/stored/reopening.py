@@ -37,6 +37,7 @@ from napari_tissuestats.io.stores.results_file import (
     require_known_format,
     unpacked,
 )
+from napari_tissuestats.stats.matrix.values import Values
 
 EARLIER_DEFAULTS = (
     "These tables were saved with earlier defaults. A new run allows for library size, counts metabolites with "
@@ -108,9 +109,7 @@ class StoredAnalysis:
     @cached_property
     def study(self) -> Study:
         with _complete():
-            return _study(
-                self.tissue, from_sections(self.settings)["study"], main_part(self.cells)["weights"]
-            )
+            return self._study(from_sections(self.settings)["study"], main_part(self.cells)["weights"])
 
     @cached_property
     def runs(self) -> list[Run]:
@@ -132,6 +131,14 @@ class StoredAnalysis:
         with _complete():
             return unpacked(main_part(self.cells), self.cells.obs_names)
 
+    def _study(self, settings: StudySettings, weights: Any, rows: Any = None) -> Study:
+        with collect_notices():  # they were saved with the runs
+            values = choose_values(self.tissue, settings.layer, settings.treat_as)
+        if self.has_earlier_defaults and values.kind != "counts":
+            # Only whole counts had a depth then, and the maps must be those of the saved tables.
+            values.treat_as("normalized")
+        return _study_of(self.tissue, settings, values, weights, rows)
+
     def _runs_of_format_1(self) -> dict[str, Any]:
         """That format has no record of runs, only their settings and one heap of tables."""
         records = [
@@ -151,7 +158,7 @@ class StoredAnalysis:
         region = about.get("region") and _region(about["region"], record["inside"])
         if "weights" in record:
             rows = np.flatnonzero(region.inside) if region else None
-            study = _study(self.tissue, settings["study"], record["weights"], rows)
+            study = self._study(settings["study"], record["weights"], rows)
             tables, per_cell = unpacked(record, study.values.obs.index)
         database = about.get("database") and _database(record, about["database"])
         study = replace(study, saved=tables | per_cell, saved_database=database)
@@ -193,8 +200,7 @@ def _database(record: Mapping[str, Any], options: dict[str, Any]) -> Database:
     return Database(table=plain_table(record["database"]), annotations=annotations, **options)
 
 
-def _study(tissue: Tissue, settings: StudySettings, weights: Any, rows: Any = None) -> Study:
-    values = choose_values(tissue, settings.layer, settings.treat_as)
+def _study_of(tissue: Tissue, settings: StudySettings, values: Values, weights: Any, rows: Any) -> Study:
     with collect_notices():  # they were saved with the runs
         samples = tissue.samples_by(settings.sample)
     if rows is not None:

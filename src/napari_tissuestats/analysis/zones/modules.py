@@ -13,6 +13,7 @@ from napari_tissuestats.analysis.genes.tables import (
     symbol,
     with_details,
 )
+from napari_tissuestats.analysis.results.cautions import under_model
 from napari_tissuestats.analysis.results.tables import (
     ResultTable,
     describe_groups,
@@ -98,7 +99,7 @@ def _candidates(study: Study, settings: ZoneSettings) -> list[str] | None:
 
 
 def _ranked_genes(study: Study, genes: Iterable[str] | None, settings: ZoneSettings) -> pd.DataFrame:
-    keywords = settings.testing.keywords
-    return ranked(
-        autocorrelation(study.values, study.graph, genes, model=study.model, within=study.within, **keywords)
+    test = under_model(
+        study, settings.testing.fdr, partial(autocorrelation, study.values, study.graph, genes)
     )
+    return ranked(test(**settings.testing.keywords))
