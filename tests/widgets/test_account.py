@@ -81,5 +81,5 @@ def test_the_dock_shows_the_roles_and_reads_again_with_the_users(window, export)
     opened = dialog()
     opened.position_columns.value = "no, such"
     read_again(opened)
-    assert "cells.csv has no" in window.dock.message.text()
+    assert "cells.csv has no columns no, such" in window.dock.message.text()
     assert list(window.viewer.layers) == [layer]

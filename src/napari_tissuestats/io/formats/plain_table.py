@@ -68,7 +68,8 @@ def read_plain(
                 return cells
         if (coordinates := positions_beside(path)) is None:
             advice = how_to_name_positions(_some_numbers(next(iter(ways.values()))))
-            raise InputError(f"{path.name} has no positions. {advice}, or {how_to_give_positions()}.")
+            lacks = f"columns {listed(position_columns)}" if position_columns else "positions"
+            raise InputError(f"{path.name} has no {lacks}. {advice}, or {how_to_give_positions()}.")
         notify(f"Positions are taken from {coordinates.name}.")
     places = read_grid(coordinates)
     joins = {name: best_key([_names(grid)], keys_of(places)) for name, grid in ways.items()}

@@ -32,6 +32,7 @@ _BOXES = (
     ("bbox1", "bbox0", "bbox3", "bbox2"),
 )
 _LOCAL = re.compile(r"tile|local|fov|field", re.IGNORECASE)
+_MOST_LIKELY = 5
 _LIKE_A_PLACE = re.compile(
     r"coord|pos|loc|dim|spatial|cent|row|col$|east|north|horiz|vert|^[xy]\d?$", re.IGNORECASE
 )
@@ -148,6 +149,8 @@ def how_to_name_positions(numbers: pd.DataFrame) -> str:
     by_name = [name for name in names if _LIKE_A_PLACE.search(name) and len(names) < 300]
     # Few cells share a place, and many share a count.
     by_values = [names[column] for column in np.flatnonzero(spread > 0.5)]
+    if len(by_values) > _MOST_LIKELY:  # so many are measurements
+        by_values = []
     likely = next((found for found in (by_name, by_values) if len(found) > 1), None)
     if likely is None:
         return advice
