@@ -102,7 +102,7 @@ def test_a_rare_gene_has_no_p_and_its_map_says_why(section, tables):
     row = tables["moran"].set_index("feature").loc["G1"]
     assert np.isnan(row["p"]) and row["p_published"] > 0 and row["note"] == "seen in under 10 cells"
     study = prepare(Tissue.of(section), StudySettings())
-    result = run_analysis(study, HotSpotSettings(("G1",), local_tables=1)).result
+    result = run_analysis(study, HotSpotSettings(features=("G1",), local_tables=1)).result
     table = result["moran"]
     shown = table.views[0].draw(table.frame.iloc[0], 0.05).map
     assert shown.caption == "Gi* not tested: seen in under 10 cells"
@@ -180,7 +180,7 @@ def test_tables_saved_without_a_published_p_keep_their_maps(section):
         table = run_analysis(study, chosen).result["moran"]
         return (table.views[0].draw(table.frame.iloc[0], 0.05).map.codes).tolist()
 
-    chosen = HotSpotSettings(("G1",))
+    chosen = HotSpotSettings(features=("G1",))
     default, published = (prepare(Tissue.of(section), StudySettings(published=one)) for one in (False, True))
     old = {
         key: frame.drop(columns="p_published")

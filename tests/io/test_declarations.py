@@ -121,7 +121,7 @@ def test_a_section_is_named_by_what_tells_it_from_others(tmp_path, path):
     [
         ("python", "with position_columns, or give a table of positions as coordinates"),
         ("command", "with --position-columns, or give a table of positions as --coordinates"),
-        ("window", "x and y, or use “Open counts with a table of positions”"),
+        ("window", "with “Position columns”, or use “Open counts with a table of positions”"),
     ],
 )
 def test_advice_names_what_the_place_has(tmp_path, place, advice):

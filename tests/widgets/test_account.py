@@ -83,3 +83,17 @@ def test_the_dock_shows_the_roles_and_reads_again_with_the_users(window, export)
     read_again(opened)
     assert "cells.csv has no columns no, such" in window.dock.message.text()
     assert list(window.viewer.layers) == [layer]
+
+
+def test_a_refused_file_can_be_given_the_option_that_its_refusal_names(window, export):
+    pd.read_csv(export).rename(columns={"X_centroid": "east", "Y_centroid": "north"}).to_csv(
+        export, index=False
+    )
+    window.drop(export)
+    assert "“Position columns” under More > Reading options" in window.dock.message.text()
+    window.dock.cells.reading.native.click()
+    opened = window.dock.findChild(ReadingDialog)
+    opened.position_columns.value = "east, north"
+    opened.buttons.accepted.emit()
+    window.settle()
+    assert window.dock.cells.about_cells.text().startswith(HEADLINE) and window.dock.files.unread is None

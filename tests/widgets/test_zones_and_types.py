@@ -95,7 +95,7 @@ def test_cell_types_of_a_synthetic_tissue(window):
     window.viewer.open_sample("napari-tissuestats", "synthetic")
     tab, cells, core = window.dock.cell_types, ts.simulate(), ts.load_database("core")
     tab.null.value = "receiver"
-    assert "fixed senders" in tab.meaning.text()
+    assert "fixed senders" in tab.text.text()
     window.run(tab)
     window.choose(metabolite="L-Lactate", sender="immune", receiver="immune")
     plot = window.results.plot

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, cast
 
 from napari import Viewer
+from napari.errors import ReaderPluginError
 from napari.layers import Layer
 from napari.utils.notifications import Notification, notification_manager
 from napari.utils.theme import get_theme
@@ -30,6 +31,7 @@ from napari_tissuestats.analysis.region.declaration import RegionSettings
 from napari_tissuestats.analysis.registry import analyses
 from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.widgets.common.controls import SnugTabs, Text, add_action
 from napari_tissuestats.widgets.forms.cells_panel import CellsPanel
 from napari_tissuestats.widgets.forms.region_tab import RegionTab
@@ -258,9 +260,10 @@ class TissueStats(QWidget):
 
     def _on_notification(self, notification: Notification) -> None:
         """napari puts a reader's own sentence last in a long message, and folds that away."""
-        cause = getattr(getattr(notification, "exception", None), "original_error", None)
-        if isinstance(cause, InputError):
-            self._tell(str(cause), True)
+        error = getattr(notification, "exception", None)
+        if isinstance(error, ReaderPluginError) and isinstance(error.original_error, InputError):
+            self.files.unread = Origin.of(error.paths, {})
+            self._tell(str(error.original_error), True)
 
     def _on_run(self) -> None:
         self.run()
@@ -290,10 +293,8 @@ class TissueStats(QWidget):
         return replace(self.region_settings(), types=self._type_column(), profile=profile)
 
     def _reading_options(self) -> None:
-        if self.follower.inputs is None:
-            self._tell("No section is open. Open one first.", True)
-        else:
-            self.files.offer_reading_options(self.follower.inputs.source.layer)
+        inputs = self.follower.inputs
+        self.files.offer_reading_options(inputs.source.layer if inputs else None)
 
     def _attach_table(self, annotations: bool) -> None:
         if self.follower.inputs is None:

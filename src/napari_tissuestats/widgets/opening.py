@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFileDialog, QT
 
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.text import reading
+from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.io.tables.position_columns import AmbiguousTable
 from napari_tissuestats.io.tables.roles import ROLES_KEY
 from napari_tissuestats.layers.drawing.section_scene import LayerData
@@ -64,6 +65,8 @@ class FileOpener(QObject):
     def __init__(self, viewer: ViewerModel, worker: Worker, dock: QWidget) -> None:
         super().__init__(dock)
         self._viewer, self._worker, self._dock = viewer, worker, dock
+        self.unread: Origin | None = None
+        """What was last asked for, until it has been read. A refusal may advise a reading option for it."""
 
     def open_each(self, paths: list[str]) -> None:
         """Images and masks as napari opens them, and anything else as a section."""
@@ -75,6 +78,7 @@ class FileOpener(QObject):
         except InputError as error:
             self.told.emit(str(error), True)
         if sections := [path for path in paths if Path(path) not in images]:
+            self.unread = Origin.of(sections, {}) if len(sections) == 1 else None
             self._worker.start(partial(read_each, sections), self._add_layers)
 
     def open_files(self) -> None:
@@ -111,30 +115,33 @@ class FileOpener(QObject):
 
     def ask_about(self, layer: Layer) -> None:
         """If the layer stands in for a table that was ambiguous."""
+        if ORIGIN in layer.metadata:
+            self.unread = None
         if (asked := layer.metadata.pop(QUESTION, None)) is not None:
             dialog = QuestionDialog(asked[0], Path(asked[1][0]).name, self._dock)
             dialog.finished.connect(partial(self._on_answer, dialog, layer, asked))
             dialog.open()
 
-    def offer_reading_options(self, layer: Layer) -> None:
-        origin, cells = layer.metadata.get(ORIGIN), layer.metadata.get("adata")
-        if origin is None or not origin.paths or cells is None:
-            self.told.emit(
-                "These cells were not read from a file by TissueStats, so they have no reading options.", True
-            )
+    def offer_reading_options(self, layer: Layer | None) -> None:
+        """Of the file that was just refused, or else of the layer's section."""
+        about = {} if layer is None or self.unread else layer.metadata
+        origin = self.unread or about.get(ORIGIN)
+        if origin is None or not origin.paths:
+            self.told.emit("Only a section that TissueStats read from a file has reading options.", True)
             return
-        dialog = ReadingDialog(origin, cells.uns.get(ROLES_KEY), self._dock)
-        dialog.finished.connect(partial(self._on_reading_options, dialog, layer.metadata.get(SECTION)))
+        roles = about["adata"].uns.get(ROLES_KEY) if "adata" in about else None
+        dialog = ReadingDialog(origin, roles, self._dock)
+        dialog.finished.connect(partial(self._on_reading_options, dialog, about.get(SECTION)))
         dialog.open()
 
-    def _on_reading_options(self, dialog: ReadingDialog, section: str, accepted: int) -> None:
+    def _on_reading_options(self, dialog: ReadingDialog, section: str | None, accepted: int) -> None:
         if accepted:
             self._worker.start(partial(layers_from, dialog.chosen), partial(self._replace_section, section))
         dialog.deleteLater()
 
-    def _replace_section(self, section: str, layers: list[LayerData]) -> None:
+    def _replace_section(self, section: str | None, layers: list[LayerData]) -> None:
         """Only now, so that a reading that fails leaves the section as it was."""
-        for layer in [one for one in self._viewer.layers if one.metadata.get(SECTION) == section]:
+        for layer in [one for one in self._viewer.layers if section and one.metadata.get(SECTION) == section]:
             if layer in self._viewer.layers:  # an overview goes with its points
                 self._viewer.layers.remove(layer)
         self._add_layers(layers)
@@ -145,6 +152,7 @@ class FileOpener(QObject):
         )
 
     def _read(self, paths: list[str], options: dict[str, Any]) -> None:
+        self.unread = Origin.of(paths, options)
         self._worker.start(partial(read_layers, paths, **options), self._add_layers)
 
     def _add_layers(self, layers: list[LayerData]) -> None:

@@ -24,7 +24,7 @@ _ROLES = "roles"
 
 class ReadingDialog(QDialog):
     def __init__(self, origin: Origin, roles: pd.DataFrame | None, parent: QWidget) -> None:
-        super().__init__(parent, windowTitle="How this section is read")
+        super().__init__(parent, windowTitle=f"How {Path(origin.paths[0]).name} is read")
         self._origin = origin
         self.chosen = origin
         self.form = SettingsForm(ReadOptions, only=_options_for(origin))
