@@ -38,6 +38,7 @@ class Window:
 
     def click(self, button):
         assert button.isVisible() and button.isEnabled()
+        self.qtbot.waitUntil(lambda: button.width() > 0)  # one that was just shown is still to be laid out
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
 
     def run(self, tab):
