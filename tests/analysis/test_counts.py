@@ -354,4 +354,7 @@ def test_an_analysis_of_fractions_that_was_saved_earlier_keeps_its_maps(tmp_path
     )
     table = ts.SavedAnalysis(stored).runs[0].result["genes"]
     row = table.frame.iloc[0]
-    assert table.views[0].draw(row, 0).map.values.sum() == pytest.approx(row["h"])
+    expected = ts.autocorrelation_scores(
+        cells, ts.knn_graph(cells), [row["gene"]], model="normal", depth=np.ones(300), signed=True
+    )
+    assert table.views[0].draw(row, 0).map.values == pytest.approx(expected.iloc[:, 0].to_numpy())

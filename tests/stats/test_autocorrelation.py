@@ -97,3 +97,24 @@ def test_bad_options(options, message):
     cells = tissue()
     with pytest.raises(ts.InputError, match=message):
         ts.autocorrelation(cells, **{"graph": ts.knn_graph(cells), **options})
+
+
+def test_signed_scores_are_warm_only_where_a_cell_and_its_neighbours_are_high():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(60, 2))
+    cells = cells_of(values, rng.random((60, 2)))
+    graph = ts.knn_graph(cells)
+    around = graph.weights.toarray() @ values
+
+    def term(own, theirs):
+        return [
+            x * y if min(x, y) > 0 else -x * y if max(x, y) < 0 else 0
+            for x, y in zip(values[:, own], around[:, theirs], strict=True)
+        ]
+
+    genes = ts.autocorrelation_scores(cells, graph, ["G0"], model="none", signed=True)
+    np.testing.assert_allclose(genes["G0"], term(0, 0))
+    np.testing.assert_allclose(ts.pair_scores(cells, graph, "G0", "G0", signed=True), term(0, 0))
+    np.testing.assert_allclose(
+        ts.pair_scores(cells, graph, "G0", "G1", signed=True), np.add(term(0, 1), term(1, 0))
+    )

@@ -56,11 +56,9 @@ def test_breast_from_file_to_maps(window, data, save_as):
     window.run(dock.genes)
     assert_same_table(window.results.table.frame, ts.autocorrelation(cells, graph), "gene")
     layer, row = window.map, window.click_row(2)
-    scores = ts.autocorrelation_scores(cells, graph, [row["gene"]]).iloc[:, 0].to_numpy()
+    scores = ts.autocorrelation_scores(cells, graph, [row["gene"]], signed=True).iloc[:, 0].to_numpy()
     np.testing.assert_allclose(layer.features["value"], scores)
-    assert (
-        scores.sum() == pytest.approx(row["h"]) and layer.name == row["gene"] and layer.face_colorbar.visible
-    )
+    assert layer.name == row["gene"] and layer.face_colorbar.visible
     low, high = layer.face_contrast_limits
     expected = colour_scale(layer.metadata["tissuestats"]).map(np.clip((scores - low) / (high - low), 0, 1))
     assert low == -high and np.allclose(layer.face_color, expected, atol=0.01)
@@ -70,6 +68,10 @@ def test_breast_from_file_to_maps(window, data, save_as):
         pixels = np.array([image.world_to_data(points.data_to_world(point)) for point in points.data])
         assert np.linalg.norm(pixels[:, ::-1] - cells.obsm["spatial"] * scale, axis=1).max() < 1
 
+    window.choose(gene="ERBB2")
+    level = ts.lognormalize(cells)[:, cells.var_names.get_loc("ERBB2")].toarray().ravel()
+    assert (level[layer.features["value"].nlargest(20).index] > np.median(level)).all()
+    window.click_row(2)
     window.show_view("Expression")
     window.qtbot.keyClick(window.results.view, Qt.Key.Key_Down)
     window.settle()
@@ -81,7 +83,8 @@ def test_breast_from_file_to_maps(window, data, save_as):
     window.show_table("Gene pairs")
     assert_same_table(window.results.table.frame, ts.colocalization(cells, graph, top), ["a", "b"])
     row = window.click_row(1)
-    assert layer.features["value"].sum() == pytest.approx(row["h"])
+    expected = ts.pair_scores(cells, graph, row["a"], row["b"], model="nb", signed=True)
+    np.testing.assert_allclose(layer.features["value"], expected)
     assert window.results.plot.shown.matrix.shape == (50, 50)
     assert window.headings == ["First", "Second", "Effect c", "q (FDR)", "Verdict"]
     assert_both_answers(window.results.table.frame)

@@ -29,9 +29,9 @@ def test_filled_cells_give_pythons_numbers(window, data, name):
     sample, model = ("library_id", "normal") if "mibi" in name else (None, "nb")
     window.run(window.dock.genes)
     gene = window.click_row(0)["gene"]
-    scores = ts.autocorrelation_scores(cells, ts.knn_graph(cells, sample=sample), [gene], model=model)[
-        gene
-    ].to_numpy()
+    scores = ts.autocorrelation_scores(
+        cells, ts.knn_graph(cells, sample=sample), [gene], model=model, signed=True
+    )[gene].to_numpy()
     listed = (source.data > 0) & (source.data <= cells.n_obs)
     np.testing.assert_allclose(window.map.data[listed], scores[source.data[listed] - 1], rtol=1e-5)
     window.dock.cells.kind.value, window.dock.cells.snap.value = "contiguity", 1.5

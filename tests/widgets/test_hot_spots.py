@@ -44,7 +44,7 @@ def test_from_an_image_and_its_mask_to_hot_spots(window, data, as_labels):
     window.run(dock.genes)
     assert "Neighbours" not in window.viewer.layers
     scores = ts.autocorrelation_scores(
-        cells, ts.knn_graph(cells), [window.click_row(0)["gene"]], model="normal"
+        cells, ts.knn_graph(cells), [window.click_row(0)["gene"]], model="normal", signed=True
     )
     np.testing.assert_allclose(per_cell(window.map), scores.iloc[:, 0], rtol=1e-5)
 

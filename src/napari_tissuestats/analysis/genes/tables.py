@@ -61,7 +61,7 @@ def analyse_genes(study: Study, settings: GeneSettings) -> Result:
     noun = "marker" if study.account.feature_noun == "marker" else "gene"
     advice = "More neighbours find broader patterns, and a shorter list of genes has more power."
     summary = summarize(genes, noun, genes.get("symbol", genes["gene"]), testing.fdr, advice, study.allowance)
-    reading = "A score is high where a cell and its neighbours are all above, or all below, what is expected."
+    reading = "The score is red where a cell and its neighbours have more than expected, and blue where they have less."
     first = ResultTable(
         "genes",
         "Genes",
@@ -164,10 +164,14 @@ def symbol(study: Study, gene: str) -> str:
 
 def _draw_score(study: Study, row: pd.Series, _level: float) -> Picture:
     scores = autocorrelation_scores(
-        study.values, study.graph, [row["gene"]], model=study.model, within=study.within
+        study.values, study.graph, [row["gene"]], model=study.model, within=study.within, signed=True
     ).to_numpy()[:, 0]
     title = symbol(study, row["gene"])
-    return Picture(value_map(title, "autocorrelation score", scores, signed=True, alone=study.graph.isolated))
+    return Picture(
+        value_map(
+            title, "red: a high patch; blue: a low one", scores, signed=True, alone=study.graph.isolated
+        )
+    )
 
 
 def draw_expression(study: Study, column: str, row: pd.Series, _level: float) -> Picture:
@@ -178,7 +182,9 @@ def draw_expression(study: Study, column: str, row: pd.Series, _level: float) ->
 
 def _draw_pair(study: Study, row: pd.Series, _level: float) -> Picture:
     scores = pair_scores(
-        study.values, study.graph, row["a"], row["b"], model=study.model, within=study.within
+        study.values, study.graph, row["a"], row["b"], model=study.model, within=study.within, signed=True
     ).to_numpy()
     title = f"{symbol(study, row['a'])} with {symbol(study, row['b'])}"
-    return Picture(value_map(title, "co-localization score", scores, signed=True, alone=study.graph.isolated))
+    return Picture(
+        value_map(title, "red: both high; blue: both low", scores, signed=True, alone=study.graph.isolated)
+    )

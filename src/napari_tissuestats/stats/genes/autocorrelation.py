@@ -143,11 +143,12 @@ def autocorrelation_scores(
     model: Model = "nb",
     depth: str | ArrayLike | None = None,
     within: str | ArrayLike | None = None,
+    signed: bool = False,
 ) -> pd.DataFrame:
     """Map each cell's share of a gene's autocorrelation.
 
     A score is high where a cell and its neighbours are all above, or all below, what the model expects. So a
-    high score does not mean high expression.
+    high score does not mean high expression, unless it is `signed`.
 
     Parameters
     ----------
@@ -169,11 +170,15 @@ def autocorrelation_scores(
     within
         Groups to allow for, such as cell types: an obs column, or a label per cell. The model is fitted
         within each group. With a test's `model` and `within`, the map shows the values that the test saw.
+    signed
+        Give a high patch a positive score and a low patch a negative one. A cell that disagrees with its
+        neighbours is in no patch, and scores 0. The window draws these scores.
 
     Returns
     -------
     pandas.DataFrame
-        Cells × genes. A column sums to the gene's `h`, and is missing for a gene that cannot be tested.
+        Cells × genes. A column is missing for a gene that cannot be tested. Unless `signed`, it sums to
+        the gene's `h`.
 
     Examples
     --------
@@ -189,8 +194,14 @@ def autocorrelation_scores(
     blocks = in_blocks(fields.usable)
     for columns in track(blocks, len(blocks), "Scoring cells"):
         block = fields.narrow(columns)
-        scores[:, columns] = block * (graph.weights @ block)
+        combine = signed_products if signed else np.multiply
+        scores[:, columns] = combine(block, graph.weights @ block)
     return pd.DataFrame(scores, values.obs.index, fields.names, copy=False)
+
+
+def signed_products(own: Floats, around: Floats) -> Floats:
+    """Positive where both are high, negative where both are low, and 0 where they disagree."""
+    return np.asarray(np.sign(own) * np.maximum(own * around, 0))
 
 
 def autocorrelate(fields: Fields, edges: Edges, null: Null, chosen: Ints | None = None) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from napari_tissuestats.base.defaults import Model
 from napari_tissuestats.base.parallel import map_in_order
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import Graph
+from napari_tissuestats.stats.genes.autocorrelation import signed_products
 from napari_tissuestats.stats.kernels.gene_blocks import block_bytes
 from napari_tissuestats.stats.matrix.fields import Fields, in_blocks
 from napari_tissuestats.stats.matrix.values import Values
@@ -101,6 +102,7 @@ def pair_scores(
     model: Model = "none",
     depth: str | ArrayLike | None = None,
     within: str | ArrayLike | None = None,
+    signed: bool = False,
 ) -> pd.Series:
     """Map one gene pair: each cell's `a` times its neighbours' `b`, plus the reverse.
 
@@ -128,6 +130,9 @@ def pair_scores(
     within
         Groups to allow for, such as cell types: an obs column, or a label per cell. The model is fitted
         within each group. With a test's `model` and `within`, the map shows the values that the test saw.
+    signed
+        With a model: count each of the two products as positive where both genes are high, as negative where
+        both are low, and as 0 where they disagree.
 
     Returns
     -------
@@ -150,7 +155,11 @@ def pair_scores(
     units = (Unit(a, columns[0]),) if columns[0] == columns[1] else (Unit(a, columns[0]), Unit(b, columns[1]))
     route = Route(tuple(range(len(units))), ((0, len(units) - 1),))
     interactions = Interactions(units, {f"{a} - {b}": route}, "")
-    return route_scores(values, graph, interactions, model, depth, within).iloc[:, 0]
+    scores = route_scores(values, graph, interactions, model, depth, within).iloc[:, 0]
+    if signed and scores.notna().all():
+        own = unit_fields(values, interactions, graph, model, depth, within).narrow(np.arange(len(units)))
+        scores[:] = signed_products(own, graph.weights @ own[:, ::-1]).sum(axis=1)
+    return scores
 
 
 def score_parts(
