@@ -149,7 +149,7 @@ def test_figures_and_the_report_keep_names_as_text(worked, save_as):
     with Image.open(path.with_name("Map.png")) as picture:
         assert path.read_bytes().startswith(b"%PDF") and picture.width > 1200
     texts = [text.strip() for text in ElementTree.parse(path.with_name("Map.svg")).getroot().itertext()]
-    assert {"$x^2$ {0} µ #", "red: a high patch; blue: a low one"} <= set(texts)
+    assert {"$x^2$ {0} µ #", "score: red high, blue low"} <= set(texts)
     assert any(re.fullmatch(r"\d+ (µm|px)", text) for text in texts)
 
     path = save_as("report.html")

@@ -169,7 +169,7 @@ def _draw_score(study: Study, row: pd.Series, _level: float) -> Picture:
     title = symbol(study, row["gene"])
     return Picture(
         value_map(
-            title, "red: a high patch; blue: a low one", scores, signed=True, alone=study.graph.isolated
+            title, "score: red high, blue low", scores, signed=True, alone=study.graph.isolated
         )
     )
 
@@ -186,5 +186,5 @@ def _draw_pair(study: Study, row: pd.Series, _level: float) -> Picture:
     ).to_numpy()
     title = f"{symbol(study, row['a'])} with {symbol(study, row['b'])}"
     return Picture(
-        value_map(title, "red: both high; blue: both low", scores, signed=True, alone=study.graph.isolated)
+        value_map(title, "both genes: red high, blue low", scores, signed=True, alone=study.graph.isolated)
     )
