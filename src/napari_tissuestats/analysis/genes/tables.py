@@ -168,9 +168,7 @@ def _draw_score(study: Study, row: pd.Series, _level: float) -> Picture:
     ).to_numpy()[:, 0]
     title = symbol(study, row["gene"])
     return Picture(
-        value_map(
-            title, "score: red high, blue low", scores, signed=True, alone=study.graph.isolated
-        )
+        value_map(title, "score: red high, blue low", scores, signed=True, alone=study.graph.isolated)
     )
 
 
