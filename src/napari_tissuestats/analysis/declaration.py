@@ -29,6 +29,11 @@ class Analysis:
     papers: tuple[str, ...] = ()
     run: str | Callable[[Any, Any], Any] | None = None
     """The function from a study and these settings to a `Result`. As "module:name", it is imported only to run."""
+    methods: str | Callable[[Any], str] | None = None
+    """The function from a `Run` to its sentences in the report's Methods, given as `run` is. They are in the past
+    tense, with the values that were used. Without it, the report gives the question and the settings."""
+    findings: str | Callable[[Any], str] | None = None
+    """The same for the findings that open the report. Without it, they are the first table's summary."""
     always: bool = False
     """Whether the command runs it unasked."""
     switch: str = ""

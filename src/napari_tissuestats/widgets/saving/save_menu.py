@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QApplication, QMenu
@@ -16,7 +15,6 @@ from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.analysis.stored.saving import save_analysis
 from napari_tissuestats.analysis.stored.settings_file import write_settings
-from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.export.script import can_read_again, write_script
@@ -29,8 +27,8 @@ from napari_tissuestats.widgets.common.file_dialogs import ask_where_to_save
 from napari_tissuestats.widgets.regions.tracker import SELECTED
 from napari_tissuestats.widgets.runs import Finished
 from napari_tissuestats.widgets.saving.dock_parts import DockParts
-
-_FIGURES = "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"
+from napari_tissuestats.widgets.saving.figure_actions import FigureActions
+from napari_tissuestats.widgets.saving.viewer_stage import drawn_regions, stage_of
 
 
 class SaveMenu(QObject):
@@ -43,10 +41,11 @@ class SaveMenu(QObject):
         self._dock, self._ask = dock, partial(ask_where_to_save, dock)
         self.saved_as: tuple[Source | None, Path] = None, Path()
         """Where these very cells can be read from."""
+        self.figures = FigureActions(dock, self.told.emit)
         for text, action in (
             ("Save analysis...", self._save),
-            ("Map as a figure...", self._map_figure),
-            ("Plot as a figure...", self._plot_figure),
+            ("Map as a figure...", lambda *_: self.figures.of_maps()),
+            ("Plot as a figure...", lambda *_: self.figures.of_plots()),
             ("HTML report...", self._report),
             ("Copy as Python", self._copy_script),
             ("Save settings, for other sections...", self._save_settings),
@@ -70,7 +69,11 @@ class SaveMenu(QObject):
         )
         if (path := self._ask(title, f"{source.name} analysis", "Analysis (*.h5ad)")) is None:
             return
-        (runs, left_out), regions, tracker = self._runs(study), self._regions(source), self._dock.tracker
+        (runs, left_out), regions, tracker = (
+            self._runs(study),
+            drawn_regions(self._dock, source),
+            self._dock.tracker,
+        )
         placed = [
             one
             for one in self._dock.viewer.layers
@@ -102,31 +105,12 @@ class SaveMenu(QObject):
 
         self._dock.runs.worker.start(work, done)
 
-    def _map_figure(self, source: Source, _study: Study) -> None:
-        from napari_tissuestats.export.figures import map_figure, save_figure
-
-        display = self._dock.display
-        if (shown := display.legend.top) is None or display.source is None:
-            raise InputError("No map is showing. Run a tab, and click a row.")
-        if (path := self._ask("Save the map", shown.title, _FIGURES)) is not None:
-            stage = self._stage(display.source, zoomed=True)
-            self._write(path, lambda: save_figure(partial(map_figure, stage(), shown), path))
-
-    def _plot_figure(self, _source: Source, _study: Study) -> None:
-        from napari_tissuestats.export.figures import save_figure
-        from napari_tissuestats.export.plot_figures import plot_figure
-
-        if (plot := self._dock.results.plot.shown) is None:
-            raise InputError("No plot is showing. Open a table that has one beside it.")
-        if (path := self._ask("Save the plot", plot.title, _FIGURES)) is not None:
-            self._write(path, partial(save_figure, partial(plot_figure, plot), path))
-
     def _report(self, source: Source, study: Study) -> None:
         from napari_tissuestats.export.report import write_report
 
         runs, left_out, comparison = self._tables(study)
         if (path := self._ask("Save the report", f"{source.name} report", "HTML (*.html)")) is not None:
-            stage = self._stage(source, zoomed=False)
+            stage = stage_of(self._dock, source, zoomed=False)
             self._write(
                 path, lambda: write_report(path, source.name, study, runs, stage(), comparison), left_out
             )
@@ -182,23 +166,6 @@ class SaveMenu(QObject):
         if not runs and comparison is None:
             raise InputError("There are no tables yet. Run a tab, or draw a region.")
         return runs, left_out, comparison
-
-    def _regions(self, source: Source) -> Callable[[], list[Region]]:
-        """Not the selected cells, which last only until the next click."""
-        sketches = [sketch for key, sketch in self._dock.tracker.sketches.items() if key != SELECTED]
-        width = self._dock.region.band.value or None
-        return lambda: [sketch.region(source, width) for sketch in sketches]
-
-    def _stage(self, source: Source, zoomed: bool) -> Callable[[], Any]:
-        from napari_tissuestats.layers.maps.figure_background import stage_maker
-
-        viewer, seen = self._dock.viewer, None
-        if zoomed and viewer.dims.ndisplay == 2:
-            camera = viewer.scene.camera
-            seen = np.array(camera.center[-2:]) + np.outer([-0.5, 0.5], viewer.canvas.size) / camera.zoom
-        make = stage_maker(source, viewer.layers, viewer.dims.point, seen)
-        regions = self._regions(source) if self._dock.tracker.regions.showing_shapes else list
-        return lambda: make(regions())
 
     def _write(self, path: Path, work: Callable[[], None], remark: str = "") -> None:
         self._dock.runs.worker.start(work, lambda _: self.told.emit(f"Saved {path}.{remark}", bool(remark)))
