@@ -267,6 +267,16 @@ class Values:
             matrix.sum_duplicates()
         return matrix
 
+    def tiles(self) -> Iterator[tuple[slice, slice, Any]]:
+        """The stored matrix in sparse parts, each with its cells and its genes. A part may be changed."""
+        for first, stored in self._parts():
+            part = stored.astype(np.float64)
+            part.sum_duplicates()
+            if self._column_major:
+                yield slice(0, self.n_cells), slice(first, first + part.shape[1]), part
+            else:
+                yield slice(first, first + part.shape[0]), slice(0, self.n_genes), part
+
     @property
     def _column_major(self) -> bool:
         return getattr(self.matrix, "format", None) == "csc"

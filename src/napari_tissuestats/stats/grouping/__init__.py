@@ -1,0 +1,1 @@
+"""Groups of cells: clusters, gates and spatial domains, and the markers of each."""
