@@ -196,12 +196,19 @@ class Values:
         """Per gene, the number of cells with a value above 0."""
         counts = np.zeros(self.n_genes, np.int64)
         for first, part in self._parts():
-            if not part.has_canonical_format:
-                part = part.copy()
-                part.sum_duplicates()
-            seen = (part > 0).sum(axis=0)
+            seen = _above_zero(part).sum(axis=0)
             start = first if self._column_major else 0
             counts[start : start + len(seen)] += seen
+        return counts
+
+    def detected_per_cell(self, included: Bools) -> Floats:
+        """The number of the included genes with a value above 0."""
+        counts = np.zeros(self.n_cells)
+        for first, part in self._parts():
+            start = first * self._column_major
+            top = first - start
+            own = included[start : start + part.shape[1]].astype(np.int32)
+            counts[top : top + part.shape[0]] += _above_zero(part) @ own
         return counts
 
     def totals(self, included: Bools) -> Floats:
@@ -396,6 +403,13 @@ def dense_reader(matrix: Any, columns: Ints) -> BlockReader:
         return block
 
     return read
+
+
+def _above_zero(part: Any) -> Any:
+    if not part.has_canonical_format:
+        part = part.copy()
+        part.sum_duplicates()
+    return part > 0
 
 
 def _computable(values: Any) -> Any:

@@ -112,12 +112,22 @@ class FrameModel(QAbstractTableModel):
         return bool(self._columns[column].dtype.kind in "iuf")
 
     def _apply_filter(self) -> None:
-        wanted = self._only
-        if self._filter:
-            wanted = self._matches() if wanted is None else wanted & self._matches()
-        self.rows = self._order[self.listing.shown(wanted)[self._order]]
+        if not self._filter:
+            self.rows = self._order[self.listing.shown(self._only)[self._order]]
+            return
+        wanted, exact = self._matches()
+        if self._only is not None:
+            wanted &= self._only
+        # Of the rows that repeat one finding, the one that was asked for by name is shown.
+        shown = self.listing.shown(wanted)
+        if (repeats := self.listing.repeats) is not None:
+            named = self.listing.shown(wanted & exact)
+            shown = named | (shown & ~np.isin(repeats, repeats[named]))
+        rows = self._order[shown[self._order]]
+        self.rows = rows[np.argsort(~exact[rows], kind="stable")]
 
-    def _matches(self) -> Bools:
+    def _matches(self) -> tuple[Bools, Bools]:
+        """The rows that have the filter's text somewhere, and those that have it as a whole name."""
         if self._text is None:
             searched = [
                 values
@@ -127,9 +137,11 @@ class FrameModel(QAbstractTableModel):
             found = (pd.factorize(values, use_na_sentinel=False) for values in searched)
             self._text = [(codes, pd.Index(names).astype(str).str.casefold()) for codes, names in found]
         matches = np.zeros(len(self.frame), bool)
+        exact = np.zeros(len(self.frame), bool)
         for codes, names in self._text:
             matches |= np.asarray(names.str.contains(self._filter, regex=False, na=False))[codes]
-        return matches
+            exact |= np.asarray(names == self._filter)[codes]
+        return matches, exact
 
 
 def make_compact(view: QTableView, model: FrameModel) -> None:
