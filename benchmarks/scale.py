@@ -39,7 +39,9 @@ def _default_analysis(cells: Any, folder: Path) -> None:
     """What `tissuestats run` does, with the writing. One number of metabolites is paired at every size."""
     study = prepare(Tissue.of(cells), StudySettings())
     write_folder(
-        folder / "out", [run_analysis(study, one) for one in (MetaboliteSettings(top=200), GeneSettings())]
+        folder / "out",
+        study,
+        [run_analysis(study, one) for one in (MetaboliteSettings(top=200), GeneSettings())],
     )
 
 

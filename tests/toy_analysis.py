@@ -52,3 +52,29 @@ BRIGHT = Analysis(
     run="toy_analysis:find_bright",
     switch="--bright",
 )
+
+
+@dataclass(frozen=True, kw_only=True)
+class StripeSettings(Settings):
+    count: int = option(2, label="Stripes", help="This many.", flag="--stripe-count", least=2)
+
+
+def find_stripes(study, settings):
+    """An analysis that makes columns: a grouping, and a feature."""
+    x = pd.Series(study.tissue.positions[:, 0])
+    stripes = pd.qcut(x, settings.count, labels=[f"stripe {number}" for number in range(settings.count)])
+    frame = stripes.value_counts(sort=False).rename_axis("stripe").reset_index().astype({"stripe": str})
+    table = ResultTable("stripes", "Stripes", frame, f"{settings.count} stripes.", "")
+    return Result((table,), columns={"cluster": stripes.cat.as_unordered(), "left/right": x})
+
+
+STRIPES = Analysis(
+    key="stripes",
+    title="Stripes",
+    question="Which cells lie side by side?",
+    settings=StripeSettings,
+    tables=("stripes",),
+    run="toy_analysis:find_stripes",
+    switch="--stripes",
+    makes_columns=True,
+)

@@ -80,7 +80,7 @@ def test_odd_names_survive_both_kinds_of_file(tmp_path):
     study = study_of(cells)
     settings = MetaboliteSettings(database=DatabaseSettings(source=str(tmp_path / "db.csv")), top=3)
     runs = [run_analysis(study, one) for one in (GeneSettings(), settings)]
-    write_folder(tmp_path / "out", runs)
+    write_folder(tmp_path / "out", study, runs)
     assert "'=1+1" in pd.read_csv(tmp_path / "out" / "genes.csv")["gene"].tolist()
     assert sorted(pd.read_csv(tmp_path / "out" / "metabolites.csv")["metabolite"]) == ["'-x", "'@cmd", "Na/K"]
 
@@ -102,7 +102,7 @@ def test_odd_names_survive_both_kinds_of_file(tmp_path):
 
 def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
     runs = [run_analysis(study_of(tissue()), GeneSettings())]
-    before = {path: path.read_bytes() for path in write_folder(tmp_path, runs)}
+    before = {path: path.read_bytes() for path in write_folder(tmp_path, runs[0].study, runs)}
 
     def full_disk(_, path, **__):
         path.write_bytes(b"half")
@@ -110,7 +110,7 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
 
     monkeypatch.setattr(anndata.AnnData, "write_h5ad", full_disk)
     with pytest.raises(ts.InputError, match="No space left"):
-        write_folder(tmp_path, runs)
+        write_folder(tmp_path, runs[0].study, runs)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 

@@ -39,7 +39,7 @@ def test_cells_on_disk_give_the_same_tables_and_are_saved_whole(store, kind, tmp
                 *(one.set_index(keys).sort_index() for one in (table, expected[name]))
             )
     run = run_analysis(prepare(Tissue.of(backed), StudySettings()), MetaboliteSettings())
-    saved = anndata.read_h5ad(write_folder(tmp_path / "out", [run])[-1])
+    saved = anndata.read_h5ad(write_folder(tmp_path / "out", run.study, [run])[-1])
     for matrix, factor in ((saved.X, 1), (saved.layers["twice"], 2)):
         np.testing.assert_array_equal(sparse.csr_matrix(matrix).toarray(), factor * counts)
     np.testing.assert_array_equal(

@@ -36,6 +36,8 @@ class Analysis:
     """The same for the findings that open the report. Without it, they are the first table's summary."""
     always: bool = False
     """Whether the command runs it unasked."""
+    makes_columns: bool = False
+    """Whether its `Result` has columns for later analyses. Those that have run first."""
     switch: str = ""
     """The flag that makes the command run it."""
     position: int = 100

@@ -1,21 +1,26 @@
 """Run any analysis by the type of its settings, on the whole tissue or on a region of it."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from napari_tissuestats.analysis.chaining import in_running_order, steps_behind, study_for
 from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.results.by_sample import split_by_sample
 from napari_tissuestats.analysis.results.pictures import Picture
 from napari_tissuestats.analysis.results.tables import Result, View
+from napari_tissuestats.analysis.study.made_columns import MadeColumn, Step
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.analysis.study.tissue import MADE_PREFIX
 from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import collect_notices, notify
 from napari_tissuestats.base.validation import Settings
+from napari_tissuestats.graph.samples import groups_within
 
 BY_SAMPLE = "_by_sample"
 _FEWEST_CELLS, _FEW_CELLS = 4, 50
@@ -45,8 +50,41 @@ class Run:
             frame.attrs["section"] = self.study.account.as_dict()
         return frames
 
+    @property
+    def columns(self) -> dict[str, MadeColumn]:
+        """What it made, for every cell of the whole tissue, under names that the cells' own table lacks."""
+        steps = (*steps_behind(self.study.tissue.made.values()), Step(self.study.settings, self.settings))
+        columns = {}
+        for name, values in self.result.columns.items():
+            if self.region is not None:
+                inside = self.region.inside
+                values = values.set_axis(np.flatnonzero(inside)).reindex(range(len(inside)))
+            while name in self.study.tissue.cells.obs:
+                name = MADE_PREFIX + name
+            columns[name] = MadeColumn(values, steps)
+        return columns
+
+
+def columns_made_by(runs: Iterable[Run]) -> dict[str, MadeColumn]:
+    """By those on the whole tissue."""
+    return {name: one for run in runs if run.region is None for name, one in run.columns.items()}
+
+
+def run_in_turn(
+    study: Study, analyses: Iterable[Settings], run: Callable[[Study, Settings], Run]
+) -> tuple[Study, list[Run]]:
+    """Each with the columns that those before it made. The study that comes back has them all."""
+    runs = []
+    for settings in in_running_order(analyses):
+        runs.append(run(study, settings))
+        study = study.with_columns({**study.tissue.made, **runs[-1].columns})
+    if study.within not in study.values.obs:
+        groups_within(study.graph.samples, study.within, study.values.obs)  # refuses a name that none made
+    return study, runs
+
 
 def run_analysis(study: Study, settings: Settings) -> Run:
+    study = study_for(study, settings)
     with collect_notices() as notices:
         result = analysis_of(settings).function(study, settings)
     return Run(study, settings, result, tuple(notices))
@@ -61,6 +99,7 @@ def run_in_region(study: Study, settings: Settings, region: Region) -> Run:
             f"{_FEW_CELLS} or more."
         )
     with collect_notices() as notices:
+        study = study_for(study, settings)
         part = study.step("region", rows.tobytes(), partial(study.subset, rows))
         if len(rows) < _FEW_CELLS:
             notify(f"With {len(rows)} cells, only a very strong pattern can be significant.")

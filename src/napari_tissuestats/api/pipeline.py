@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,16 +15,18 @@ import shapely
 from napari_tissuestats.analysis.region.comparison import compare, metabolite_means
 from napari_tissuestats.analysis.region.declaration import RegionSettings
 from napari_tissuestats.analysis.registry import analyses
-from napari_tissuestats.analysis.runs import run_analysis, run_in_region, with_samples_apart
+from napari_tissuestats.analysis.runs import Run, run_analysis, run_in_region, run_in_turn, with_samples_apart
 from napari_tissuestats.analysis.stored.reopening import EARLIER_DEFAULTS
 from napari_tissuestats.analysis.stored.settings_file import SettingsSource, from_sections, read_settings
+from napari_tissuestats.analysis.study.made_columns import MadeColumn
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study, prepare
 from napari_tissuestats.api.inputs import Cells, Input, input_of
 from napari_tissuestats.api.record import Record
-from napari_tissuestats.api.results import Results, SavedAnalysis, results_of
+from napari_tissuestats.api.results import Results, SavedAnalysis, record_of, results_of
 from napari_tissuestats.base.notices import notify
+from napari_tissuestats.base.validation import Settings
 from napari_tissuestats.io.read import read, section_name
 from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 from napari_tissuestats.stats.regions import chosen_cells
@@ -40,7 +43,7 @@ Where: TypeAlias = (
 
 
 def analyse(
-    cells: Cells,
+    cells: Cells | Results,
     settings: SettingsSource = None,
     inside: Where | None = None,
     *,
@@ -60,7 +63,8 @@ def analyse(
     ----------
     cells
         An AnnData with positions in `obsm["spatial"]`, a path that `read` takes, a list of paths that are one
-        study, a SpatialData object, or a saved analysis.
+        study, a SpatialData object, a saved analysis, or an earlier result. The last two bring the columns that
+        they made, such as `cluster` and `domain`.
     settings
         A settings file, a saved analysis's file, or a mapping of the same form, with a section for each analysis
         to run. The default is a saved analysis's own settings, or else genes and metabolites.
@@ -95,7 +99,7 @@ def analyse(
     >>> result["genes"]["gene"][0] in cells.uns["truth"]["patterned_genes"]
     True
     """
-    given = input_of(
+    given = _input_of(
         cells,
         table,
         bin_size=bin_size,
@@ -107,19 +111,13 @@ def analyse(
     sections.pop("region", None)
     study = record.study
     region = None if inside is None else _region(study, given.among_kept(inside), "inside", None)
-    runs = []
-    for one in sections.values() or [each.settings() for each in analyses() if each.always]:
-        run = run_analysis(study, one) if region is None else run_in_region(study, one, region)
-        if by_sample:
-            run = with_samples_apart(run)
-        for notice in run.notices:
-            notify(notice)
-        runs.append(run)
-    return results_of(replace(record, runs=tuple(runs)))
+    chosen = sections.values() or [each.settings() for each in analyses() if each.always]
+    study, runs = run_in_turn(study, chosen, partial(_run, region=region, by_sample=by_sample))
+    return results_of(replace(record, study=study, runs=tuple(runs)))
 
 
 def describe_region(
-    cells: Cells,
+    cells: Cells | Results,
     inside: Where,
     settings: SettingsSource = None,
     *,
@@ -138,7 +136,7 @@ def describe_region(
     Parameters
     ----------
     cells
-        An AnnData, a path, a list of paths, a SpatialData object or a saved analysis, as for `analyse`.
+        An AnnData, a path, a list of paths, a SpatialData object, a saved analysis or a result, as for `analyse`.
     inside
         The region: a bool per cell, the name of such an obs column, a shapely polygon or its vertices, a shapely
         line for the band along it, or one of a saved analysis's `regions`. Outlines are in the unit of
@@ -172,7 +170,7 @@ def describe_region(
     >>> list(ts.describe_region(cells, cells.obs["zone"] == "core"))
     ['region_genes', 'region_metabolites', 'region_types', 'region_profile']
     """
-    given = input_of(
+    given = _input_of(
         cells,
         table,
         bin_size=bin_size,
@@ -221,7 +219,35 @@ def open_analysis(path: str | os.PathLike[str]) -> SavedAnalysis:
     return SavedAnalysis(read(path), name=name)
 
 
-def _prepared(cells: Cells, given: Input, settings: SettingsSource) -> tuple[Record, dict[str, Any]]:
+def _run(study: Study, settings: Settings, region: Region | None, by_sample: bool) -> Run:
+    if region is None:
+        run = run_analysis(study, settings)
+    else:
+        run = run_in_region(study, settings, region)
+    if by_sample:
+        run = with_samples_apart(run)
+    for notice in run.notices:
+        notify(notice)
+    return run
+
+
+def _input_of(cells: Cells | Results, table: str | None, **options: Any) -> Input:
+    if not isinstance(cells, Results):
+        return input_of(cells, table, **options)
+    record = record_of(cells)
+    record.require_same_cells()
+    return Input(record.study.plain.tissue, record.name, record.inputs)
+
+
+def _made_columns(cells: Cells | Results) -> dict[str, MadeColumn]:
+    if isinstance(cells, SavedAnalysis | Results):
+        return record_of(cells).made_columns
+    return {}
+
+
+def _prepared(
+    cells: Cells | Results, given: Input, settings: SettingsSource
+) -> tuple[Record, dict[str, Any]]:
     """A record without runs, and the settings of all but its study."""
     saved = cells if isinstance(cells, SavedAnalysis) else None
     if isinstance(settings, str | os.PathLike):
@@ -233,6 +259,7 @@ def _prepared(cells: Cells, given: Input, settings: SettingsSource) -> tuple[Rec
     else:
         sections = from_sections({} if settings is None else settings)
     study = prepare(given.tissue, sections.pop("study", StudySettings()))
+    study = study.with_columns(_made_columns(cells))
     for notice in (study.account.headline, *study.notices):
         notify(notice)
     record = Record.of(study, name=given.name, inputs=given.files)

@@ -13,7 +13,8 @@ from scipy import sparse
 from napari_tissuestats.analysis.region.comparison import Comparison
 from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.results.tables import ResultTable
-from napari_tissuestats.analysis.runs import BY_SAMPLE, Run
+from napari_tissuestats.analysis.runs import BY_SAMPLE, Run, columns_made_by
+from napari_tissuestats.analysis.study.made_columns import MadeColumn
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.api.inputs import UNNAMED
@@ -67,6 +68,10 @@ class Record:
         if self.comparison is not None:
             frames |= {table.key: table.frame for table in self.comparison.result.tables}
         return frames
+
+    @property
+    def made_columns(self) -> dict[str, MadeColumn]:
+        return {**self.study.tissue.made, **columns_made_by(self.runs)}
 
     @property
     def regions(self) -> list[Region]:

@@ -11,6 +11,7 @@ from typing import Any, Self
 import pandas as pd
 from anndata import AnnData
 
+from napari_tissuestats.analysis.runs import columns_made_by
 from napari_tissuestats.analysis.stored.reopening import StoredAnalysis
 from napari_tissuestats.analysis.stored.saving import require_no_input_replaced, save_analysis
 from napari_tissuestats.api.anndata_slots import table_for, write_into
@@ -306,9 +307,8 @@ class SavedAnalysis(Keepable, StoredAnalysis):
     @cached_property
     def _whole_record(self) -> Record:
         regions = tuple(self.regions.values())
-        return Record.of(
-            self.study, runs=tuple(self.runs), name=self.name, saved_regions=regions, view=self.view
-        )
+        study = self.study.with_columns(columns_made_by(self.runs))
+        return Record.of(study, runs=tuple(self.runs), name=self.name, saved_regions=regions, view=self.view)
 
     def _record(self) -> Record:
         return self._whole_record

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_tissuestats.analysis.chaining import steps_behind, study_for
 from napari_tissuestats.analysis.region.comparison import Comparison
 from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.analysis.stored.settings_file import as_sections
@@ -48,20 +49,22 @@ def write_script(
         "\ntables = {}  # of the whole tissue, by name\nregion_tables = {}  # by region, and then by name"
     )
     for run in runs:
+        cells = _with_columns(lines, run.study)
         lines.append(f"\nsettings = {_literal(as_sections([run.study.settings, run.settings]))}")
         split = ", by_sample=True" if run.by_sample else ""
         if run.region is None:
-            lines.append(f"tables |= ts.analyse(tissue, settings{split})")
+            lines.append(f"tables |= ts.analyse({cells}, settings{split})")
         else:
             lines.append(f"inside = {_region(study.tissue, run.region)}")
-            lines.append(f"{_tables_of(run.region)}.update(ts.analyse(tissue, settings, inside{split}))")
+            lines.append(f"{_tables_of(run.region)}.update(ts.analyse({cells}, settings, inside{split}))")
     if comparison is not None:
         region, other, width = comparison.region, comparison.other, comparison.settings.width
+        cells = _with_columns(lines, study_for(study, comparison.settings))
         lines += [
             f"\nsettings = {_literal(as_sections([study.settings, comparison.settings]))}",
             f"inside = {_region(study.tissue, region, width, lines=True)}",
             f"outside = {other and _region(study.tissue, other)}",
-            f"{_tables_of(region)}.update(ts.describe_region(tissue, inside, settings, outside=outside))",
+            f"{_tables_of(region)}.update(ts.describe_region({cells}, inside, settings, outside=outside))",
         ]
     lines.append(
         "\nfor found in (tables, *region_tables.values()):\n"
@@ -71,6 +74,16 @@ def write_script(
     body = "\n".join(lines)
     imports = [line for use, line in _IMPORTS.items() if use in body]
     return "\n".join([*imports, "import napari_tissuestats as ts", "", body, ""])
+
+
+def _with_columns(lines: list[str], study: Study) -> str:
+    """Add the lines that make the study's made columns, and give the name of what then has them."""
+    cells = "tissue"
+    for step in steps_behind(study.tissue.made.values()):
+        lines.append(f"\nsettings = {_literal(as_sections([step.study, step.analysis]))}")
+        lines.append(f"earlier = ts.analyse({cells}, settings)")
+        cells = "earlier"
+    return cells
 
 
 def _reading(source: Origin | str) -> list[str]:

@@ -5,10 +5,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from napari.layers import Layer
 from qtpy.QtCore import QObject, Signal
 
-from napari_tissuestats.analysis.runs import Run, run_analysis, run_in_region, with_samples_apart
+from napari_tissuestats.analysis.chaining import study_for
+from napari_tissuestats.analysis.runs import (
+    Run,
+    columns_made_by,
+    run_analysis,
+    run_in_region,
+    with_samples_apart,
+)
+from napari_tissuestats.analysis.study.made_columns import MadeColumn
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.validation import Settings
@@ -45,6 +54,7 @@ class Runs(QObject):
         self.computing: tuple[Tab, int] | None = None
         self._running: Inputs | None = None
         self.worker.busy_changed.connect(self._on_busy)
+        follower.made_columns = self._made_columns
 
     def start(self, tab: Tab, scope: int) -> None:
         inputs, known, sketch = self._follower.inputs, self._follower.study, self._tracker.sketches.get(scope)
@@ -54,8 +64,11 @@ class Runs(QObject):
             raise InputError("That region is gone. Draw another, or run on the whole tissue.")
         settings, width = tab.settings(), self._tracker.settings().width if sketch else None
 
+        makers = self._makers()
+
         def work() -> Finished:
             study = known or inputs.prepare()
+            study = study.with_columns(_columns_for(study, makers))
             if sketch is None:
                 return Finished(inputs, run_analysis(study, settings), study, settings)
             run = run_in_region(study, settings, sketch.region(inputs.source, width))
@@ -86,6 +99,12 @@ class Runs(QObject):
         self._follower.adopt(finished.inputs, finished.whole)
         self.done.emit(tab, scope)
 
+    def _makers(self) -> list[Finished]:
+        return [one for one in self.finished.values() if one.run.result.columns]
+
+    def _made_columns(self, study: Study) -> dict[str, MadeColumn]:
+        return _columns_for(study, self._makers())
+
     def scopes(self, tab: Tab) -> dict[int, str]:
         """Those that the tab has results for, by name."""
         sketches, names = self._tracker.sketches, {}
@@ -112,7 +131,7 @@ class Runs(QObject):
             changed = tab.outdates(finished.asked) or level not in (None, tab.level)
         except InputError:
             changed = True
-        changed = changed or finished.inputs != self._follower.inputs
+        changed = changed or self._has_other_inputs(finished)
         if scope == WHOLE:
             return "Stale: the cells or the options have changed. Press Run." if changed else ""
         if sketch is None:
@@ -121,3 +140,26 @@ class Runs(QObject):
         return (
             "Stale: the region, the cells or the options have changed. Analyse it again." if changed else ""
         )
+
+    def _has_other_inputs(self, finished: Finished) -> bool:
+        """Other cells, study's options or made columns. Clusters do not go stale by being allowed for."""
+        inputs, study = self._follower.inputs, self._follower.study
+        if inputs is None or study is None:
+            return finished.inputs != inputs
+        try:
+            now = study_for(study, finished.run.settings)
+        except InputError:
+            return True
+        earlier = replace(
+            finished.inputs, settings=replace(finished.inputs.settings, within=inputs.settings.within)
+        )
+        if earlier != inputs or now.within != finished.run.study.within:
+            return True
+        made = now.tissue.made
+        if (region := finished.run.region) is not None:
+            made = {name: column.subset(np.flatnonzero(region.inside)) for name, column in made.items()}
+        return made != finished.run.study.tissue.made
+
+
+def _columns_for(study: Study, makers: list[Finished]) -> dict[str, MadeColumn]:
+    return columns_made_by(one.run for one in makers if one.whole.tissue.same_as(study.tissue))

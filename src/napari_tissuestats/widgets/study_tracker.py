@@ -1,5 +1,6 @@
 """Keeps the dock's cells and study in step with the viewer's layers and the Cells panel."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,8 +9,10 @@ from napari.components import ViewerModel
 from napari.layers import Layer, Points
 from qtpy.QtCore import QObject, QTimer, Signal
 
+from napari_tissuestats.analysis.study.made_columns import MadeColumn
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study, prepare
+from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.layers.sources.channels import belongs_to, channels_of_all, is_mask, measurable
 from napari_tissuestats.layers.sources.choice import holds_cells, source_of
 from napari_tissuestats.layers.sources.source import MADE_BY_US, Source, has_numbers
@@ -46,6 +49,8 @@ class StudyTracker(QObject):
         """The ids of layers that serve as regions, and are not followed when selected."""
         self.inputs: Inputs | None = None
         self.study: Study | None = None
+        self.made_columns: Callable[[Study], Mapping[str, MadeColumn]] = lambda _: {}
+        """What the runs so far have made for a study's cells."""
         self.worker = Worker(self, LOOKING)
         self.worker.lasted.connect(panel.show_wait)
         self.worker.failed.connect(panel.show_problem)
@@ -73,10 +78,17 @@ class StudyTracker(QObject):
         self.worker.cancel()
 
     def adopt(self, inputs: Inputs, study: Study) -> None:
+        study = study.with_columns(self.made_columns(study))
         if inputs == self.inputs and study is not self.study:
             self.study = study
             self._panel.show_study(study)
             self.changed.emit()
+
+    def columns_of(self, source: Source) -> Tissue:
+        """The layer's cells, with the columns that runs have made of them."""
+        if self.study is not None and self.inputs is not None and self.inputs.source is source:
+            return self.study.tissue
+        return source.tissue()
 
     def _chosen(self) -> Layer | None:
         return next(

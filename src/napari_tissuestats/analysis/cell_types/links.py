@@ -89,7 +89,7 @@ def _type_column(spots: Study, settings: CellTypeSettings) -> str:
         return "cell_type"
     if column := settings.column or spots.tissue.likely_type_column():
         return column
-    columns = listed(spots.tissue.label_columns(), 8) or "none"
+    columns = listed(spots.tissue.group_columns(), 8) or "none"
     raise InputError(
         f"No column looks like cell types (there are: {columns}). Choose one with {named('cell_type')}, attach "
         "annotations that have them, or give one layer per type."

@@ -56,6 +56,8 @@ def run_gene_block(
     try:
         with _working(order, at_once):
             study = _load(order).study
+            if study.within is not None and study.within not in study.values.obs:
+                return pd.DataFrame()  # the groups are yet to be made, so the section tests its genes itself
             genes = choose_genes(study, settings.genes, settings.database)
             return gene_block(study, genes, settings.testing, number, count)
     except Exception as error:
@@ -67,7 +69,7 @@ def run_section(order: Order, blocks: list[pd.DataFrame | str], at_once: int) ->
         return Outcome(error=problem)
     try:
         with _working(order, at_once):
-            tables = [block for block in blocks if not isinstance(block, str)]
+            tables = [block for block in blocks if not isinstance(block, str) and len(block)]
             return order.section.run(_load(order) if blocks else None, tables)
     except Exception as error:
         return Outcome(error=explain(error))

@@ -17,6 +17,7 @@ from napari_tissuestats.analysis.cohort.section import Loaded, Outcome, Section
 from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.analysis.stored.saving import require_no_input_replaced
 from napari_tissuestats.analysis.stored.settings_file import as_sections
+from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.atomic_write import replacing
 from napari_tissuestats.io.recognition.lookup import files_of
@@ -53,7 +54,7 @@ class RecordedSection(Section):
             temporary.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
         return outcome
 
-    def write(self, runs: list[Run]) -> list[Path]:
+    def write(self, study: Study, runs: list[Run]) -> list[Path]:
         """Earlier results go only now, so that a mistyped option does not cost them."""
         earlier: list[str] = []
         with suppress(*_UNREADABLE):
@@ -69,7 +70,7 @@ class RecordedSection(Section):
                     f"{path} cannot be replaced ({error.strerror}). Close it in other programs, or choose "
                     "another place."
                 ) from error
-        return super().write(runs)
+        return super().write(study, runs)
 
     def _record(self) -> Any:
         return json.loads((self.folder / RECORD_FILE).read_text(encoding="utf-8"))

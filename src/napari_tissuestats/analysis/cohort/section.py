@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_tissuestats.analysis.runs import Run, run_analysis, with_samples_apart
+from napari_tissuestats.analysis.runs import Run, run_analysis, run_in_turn, with_samples_apart
 from napari_tissuestats.analysis.stored.saving import require_no_input_replaced, write_folder
 from napari_tissuestats.analysis.stored.settings_file import study_and_analyses
 from napari_tissuestats.analysis.study.settings import DatabaseSettings, StudySettings
@@ -114,9 +114,9 @@ class Section:
         loaded = loaded or self.load()
         study = replace(loaded.study, gene_blocks=gene_blocks)
         with collect_notices() as notices:
-            runs = [run_analysis(study, analysis) for analysis in self.job.analyses]
+            study, runs = run_in_turn(study, self.job.analyses, run_analysis)
             runs = list(map(with_samples_apart, runs)) if self.job.by_sample else runs
-            paths = self.write(runs)
+            paths = self.write(study, runs)
         tables = dict.fromkeys(table.summary for done in runs for table in done.result.tables)
         notices += [*study.account.notes, *(notice for done in runs for notice in done.notices)]
         return Outcome(
@@ -129,8 +129,8 @@ class Section:
             study.model,
         )
 
-    def write(self, runs: list[Run]) -> list[Path]:
-        paths = write_folder(self.folder, runs, self.inputs)
+    def write(self, study: Study, runs: list[Run]) -> list[Path]:
+        paths = write_folder(self.folder, study, runs, self.inputs)
         if self.job.report and self.write_report is not None:
             paths.append(self.write_report(self.folder, section_name(self.origin.paths[0]), runs))
         return paths

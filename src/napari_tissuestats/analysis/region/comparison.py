@@ -157,7 +157,11 @@ def _types_table(study: Study, sides: _Sides, column: str | None) -> ResultTable
         return codes, [*map(str, names), *(["no type"] if codes.max() == len(names) else [])]
 
     if (found := study.step("region types", column, find)) is None:
-        where = by_place(python="as region.types", command="as region.types", window="in the tab Cell types")
+        where = by_place(
+            python="as region.types",
+            command="as region.types",
+            window="under Crosstalk, or find them under Cell types",
+        )
         return empty_table(*_TYPES, f"No column looks like cell types. Choose one {where}.")
     codes, names = found
     inside, outside = (np.bincount(codes[side], minlength=len(names)) for side in sides)

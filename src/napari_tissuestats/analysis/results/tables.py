@@ -87,6 +87,8 @@ class Result:
     """Tables that are written, but too long to be read."""
     database: Database | None = None
     """As it was used, since the maps of a saved analysis need it wherever that is opened."""
+    columns: Mapping[str, pd.Series] = field(default_factory=dict)
+    """A category or a number for each cell, which is then offered like a column of the cells' own table."""
 
     def __getitem__(self, key: str) -> ResultTable:
         return {table.key: table for table in self.tables}[key]

@@ -15,6 +15,7 @@ from anndata import AnnData
 from napari_tissuestats.analysis.registry import analyses
 from napari_tissuestats.analysis.results.tables import Result, ResultTable
 from napari_tissuestats.analysis.runs import BY_SAMPLE, Run, of_region, run_analysis
+from napari_tissuestats.analysis.stored.made_columns import unpacked_columns
 from napari_tissuestats.analysis.stored.saving import REGIONS
 from napari_tissuestats.analysis.stored.settings_file import from_sections
 from napari_tissuestats.analysis.study.matrix_choice import choose_values
@@ -162,6 +163,9 @@ class StoredAnalysis:
             tables, per_cell = unpacked(record, study.values.obs.index)
         database = about.get("database") and _database(record, about["database"])
         study = replace(study, saved=tables | per_cell, saved_database=database)
+        if study.within != settings["study"].within:
+            study = study.without_allowance()
+        study = study.with_columns(unpacked_columns(record.get("made", {})))
         run = _with_maps(study, settings[about["analysis"]], about)
         if self.has_earlier_defaults:
             run = replace(run, notices=(EARLIER_DEFAULTS, *run.notices))

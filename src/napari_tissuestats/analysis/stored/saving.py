@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_tissuestats.analysis.chaining import study_for
 from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.runs import Run
+from napari_tissuestats.analysis.stored.made_columns import packed_columns
 from napari_tissuestats.analysis.stored.settings_file import as_sections
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
@@ -22,15 +24,15 @@ REGIONS = "regions"
 _DATABASE_OPTIONS = ("name", "species", "complex_mean", "partial_complexes", "current_names")
 
 
-def write_folder(folder: Path, runs: Sequence[Run], inputs: Iterable[Path] = ()) -> list[Path]:
-    """A CSV file per table, and `RESULTS_FILE`. The runs must be of one study."""
+def write_folder(folder: Path, study: Study, runs: Sequence[Run], inputs: Iterable[Path] = ()) -> list[Path]:
+    """A CSV file per table, and `RESULTS_FILE`."""
     tables = {key: frame for run in runs for key, frame in run.frames.items()}
     paths = [*(folder / f"{key}.csv" for key in tables), folder / RESULTS_FILE]
     require_no_input_replaced(paths, inputs)
     for path, frame in zip(paths, tables.values(), strict=False):
         report("Writing results", 0.0)
         write_csv(frame, path)
-    save_analysis(paths[-1], runs[0].study, runs)
+    save_analysis(paths[-1], study, runs)
     return paths
 
 
@@ -49,7 +51,7 @@ def save_analysis(
 ) -> None:
     """The runs must be of the study's tissue. `view` is how the window showed it, and is only handed back."""
     report("Saving", 0.0)
-    main = [run for run in runs if run.region is None and run.study.settings == study.settings]
+    main = [run for run in runs if run.region is None and _is_of(run, study)]
     per_cell = {name: frame for run in main for name, frame in run.result.per_cell.items()}
     if regions:
         per_cell[REGIONS] = pd.DataFrame({region.name: region.inside for region in regions})
@@ -62,6 +64,14 @@ def save_analysis(
     tables = {key: frame for run in main for key, frame in run.frames.items()}
     settings = as_sections([study.settings, *(run.settings for run in main)])
     write_results(path, study.tissue.cells, study.graph, tables, per_cell, settings, more)
+
+
+def _is_of(run: Run, study: Study) -> bool:
+    """Whether a new run on the study would have the same study's settings."""
+    try:
+        return run.study.settings == study_for(study, run.settings).settings
+    except InputError:
+        return False
 
 
 def _tissue(study: Study, runs: Sequence[Run]) -> dict[str, Any]:
@@ -90,6 +100,8 @@ def _run(run: Run, is_main: bool) -> dict[str, Any]:
     stored: dict[str, Any] = {"about": json.dumps(about)}
     if not is_main:
         stored |= packed(run.study.graph, run.frames, dict(run.result.per_cell))
+    if run.study.tissue.made:
+        stored["made"] = packed_columns(run.study.tissue.made)
     if run.region is not None:
         stored["inside"] = run.region.inside
     if database is not None:

@@ -1,5 +1,6 @@
 """A tissue made ready for any statistic: its matrix, model and graph, chosen from the data unless set."""
 
+import copy
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any, TypeVar, cast
 import pandas as pd
 
 from napari_tissuestats.analysis.study.account import Account
+from napari_tissuestats.analysis.study.made_columns import MadeColumn
 from napari_tissuestats.analysis.study.matrix_choice import choose_model, choose_values
 from napari_tissuestats.analysis.study.neighbours import GRAPH_NAMES, build_graph
 from napari_tissuestats.analysis.study.settings import ONE_SAMPLE, DatabaseSettings, StudySettings, Testing
@@ -46,6 +48,7 @@ class Study:
     """Of the one run that this study was reopened for."""
     gene_blocks: Sequence[pd.DataFrame] = ()
     """All the results of `gene_block`, if the genes were tested elsewhere."""
+    derived_from: "Study | None" = None
     _steps: dict[str, tuple[Hashable, Any, list[str]]] = field(default_factory=dict, init=False)
 
     @property
@@ -88,6 +91,34 @@ class Study:
         for notice in known[2]:
             notify(notice)
         return cast(T, known[1])
+
+    @property
+    def plain(self) -> "Study":
+        """Without made columns. The steps that need none are kept there, and so outlive a change of them."""
+        return self.derived_from or self
+
+    def with_columns(self, columns: Mapping[str, MadeColumn]) -> "Study":
+        """With these made columns, in place of those that it has."""
+        if columns == self.tissue.made:
+            return self
+        return self._derived(self.settings, columns)
+
+    def without_allowance(self) -> "Study":
+        return self._derived(replace(self.settings, within=None), self.tissue.made)
+
+    def _derived(self, settings: StudySettings, columns: Mapping[str, MadeColumn]) -> "Study":
+        plain = self.plain
+        if settings == plain.settings and columns == plain.tissue.made:
+            return plain
+
+        def derive() -> Study:
+            tissue = replace(plain.tissue, made=dict(columns))
+            values = copy.copy(plain.values)
+            values.obs = tissue.obs
+            return replace(plain, tissue=tissue, settings=settings, values=values, derived_from=plain)
+
+        recipes = [column.steps for column in columns.values()]
+        return plain.step(f"with {list(columns)} {settings.within}", (*columns.values(), *recipes), derive)
 
     def recall(self, key: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
         """A table as it was saved, or else computed."""
@@ -161,7 +192,8 @@ def prepare(tissue: Tissue, settings: StudySettings) -> Study:
         model = settings.model or choose_model(values)
         sample = _choose_sample(tissue, settings.sample)
         samples = tissue.samples_by(sample)
-        groups_within(samples, settings.within, values.obs)  # refuses a column that cannot serve
+        if settings.within in values.obs:  # any other may yet be made by an analysis
+            groups_within(samples, settings.within, values.obs)  # refuses a column that cannot serve
         graph, graph_settings = build_graph(tissue, settings.graph, samples)
         _tell_of_unused(replace(settings, graph=graph_settings))
         # This also computes the summary here, off the window's thread.

@@ -1,13 +1,15 @@
 """Cells with their places, as the pipeline takes them from a file or from a layer."""
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
+from napari_tissuestats.analysis.study import column_kinds
+from napari_tissuestats.analysis.study.made_columns import MadeColumn
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.graph.contiguity import contiguity_graph
 from napari_tissuestats.graph.graph import Graph
@@ -18,9 +20,9 @@ from napari_tissuestats.graph.stacking.stray_labels import mended_samples
 from napari_tissuestats.io.image_metadata import is_synthetic, microns_per_unit
 from napari_tissuestats.io.images.touching import touching_in_masks
 
-_TYPE_COLUMNS = (r"cell.?type", r"annotation|subclass|phenotype|^(class|type)", r"cluster|leiden|louvain")
-_GRID_COLUMNS = ("array_row", "array_col")
-_MOST_NUMBERED_GROUPS = 100
+MADE_PREFIX = "new_"
+"""For a made column whose name the cells' table has already."""
+_MADE_TYPES = ("gate", "cluster")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,8 @@ class Tissue:
     from_mask: bool = False
     drawn: Floats | None = None
     """Where the cells are drawn, if samples were moved apart for that."""
+    made: Mapping[str, MadeColumn] = field(default_factory=dict)
+    """The columns that earlier analyses made."""
 
     @classmethod
     def of(cls, cells: AnnData) -> "Tissue":
@@ -52,8 +56,14 @@ class Tissue:
         whole = self.touching
         touching = whole and (lambda snap: whole(snap).subset(rows))
         drawn = None if self.drawn is None else self.drawn[rows]
+        made = {name: column.subset(rows) for name, column in self.made.items()}
         return replace(
-            self, cells=self.cells[rows], positions=self.positions[rows], touching=touching, drawn=drawn
+            self,
+            cells=self.cells[rows],
+            positions=self.positions[rows],
+            touching=touching,
+            drawn=drawn,
+            made=made,
         )
 
     def samples_by(self, sample: str | tuple[str, ...] | None) -> Samples:
@@ -87,28 +97,29 @@ class Tissue:
     def default_database(self) -> str:
         return "core" if is_synthetic(self.cells) else "harreman"
 
+    @property
+    def obs(self) -> pd.DataFrame:
+        """The cells' own columns, and then those that analyses made."""
+        if not self.made:
+            return self.cells.obs
+        return self._with_made
+
+    @cached_property
+    def _with_made(self) -> pd.DataFrame:
+        made = {name: column.values.array for name, column in self.made.items()}
+        return pd.concat([self.cells.obs, pd.DataFrame(made, self.cells.obs_names, copy=False)], axis=1)
+
     def likely_type_column(self) -> str | None:
-        columns = self.label_columns()
-        matches = (name for pattern in _TYPE_COLUMNS for name in columns if re.search(pattern, name, re.I))
-        return next(matches, None)
+        """Types that the user has just made come before those of the file."""
+        made = (prefix + name for name in _MADE_TYPES for prefix in (MADE_PREFIX, ""))
+        if found := next((name for name in made if name in self.made), None):
+            return found
+        return column_kinds.likely_type_column(column_kinds.group_columns(self.cells.obs))
 
     def group_columns(self) -> list[str]:
-        """The label columns that make groups of cells, and are no counts or places on a grid."""
-        obs = self.cells.obs
-        sizes = {name: obs[name].nunique() for name in self.label_columns() if name not in _GRID_COLUMNS}
-        return [
-            name
-            for name, size in sizes.items()
-            if size > 1 and (obs[name].dtype.kind not in "iu" or size <= _MOST_NUMBERED_GROUPS)
-        ]
+        made = [name for name, column in self.made.items() if column.is_grouping]
+        return [*made, *column_kinds.group_columns(self.cells.obs)]
 
     def label_columns(self) -> list[str]:
-        """The obs columns that could name samples or types: few values, and no fractions."""
-        some = self.cells.obs.iloc[:: 1 + self.cells.n_obs // 20_000]
-        return [
-            name
-            for name, column in some.items()
-            if isinstance(name, str)
-            and column.dtype.kind != "f"
-            and 0 < column.astype(str).nunique() <= len(some) / 2
-        ]
+        """Of the cells' own columns."""
+        return column_kinds.label_columns(self.cells.obs)

@@ -7,6 +7,7 @@ from napari.components import ViewerModel
 from napari.components.overlays import TextOverlay
 from napari.layers import Shapes
 
+from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.layers.maps.display import MapDisplay
 from napari_tissuestats.layers.sources.labels import LabelsSource
 from napari_tissuestats.layers.sources.source import Source
@@ -20,6 +21,7 @@ class Readout:
         self.cells: Source | None = None
         """Read already. It serves while there is no map."""
         self.type_column: Callable[[], str | None] = lambda: None
+        self.columns_of: Callable[[Source], Tissue] = Source.tissue
 
     def attach(self) -> None:
         self._viewer.cursor.events.position.connect(self.refresh)
@@ -45,7 +47,7 @@ class Readout:
         return source.cell_at(position)
 
     def describe(self, source: Source, cell: int) -> str:
-        obs, column, shown = source.tissue().cells.obs, self.type_column(), self._display.shown
+        obs, column, shown = self.columns_of(source).obs, self.type_column(), self._display.shown
         kind = f" ({obs[column].iloc[cell]})" if column in obs else ""
         return f"Cell {obs.index[cell]}{kind}" + (
             f": {shown.describe(cell)}" if shown and self.map_is_live else ""

@@ -186,7 +186,7 @@ class Choice(Control):
             return matrix_names(study.tissue.cells)
         if self.option.takes == "groups":  # a saved analysis may have used any column
             return list(dict.fromkeys(filter(None, [*study.tissue.group_columns(), study.within])))
-        return study.tissue.label_columns() if self.option.takes == "column" else []
+        return study.tissue.group_columns() if self.option.takes == "column" else []
 
 
 class Columns(Choice):
@@ -220,7 +220,7 @@ class Columns(Choice):
         return f"{self.option.unset} ({' and '.join(study.sample_columns)})"
 
     def _names_in(self, study: Study) -> list[str]:
-        return list(dict.fromkeys([*super()._names_in(study), *study.sample_columns]))
+        return list(dict.fromkeys([*study.tissue.label_columns(), *study.sample_columns]))
 
 
 class Layers(Control):

@@ -72,9 +72,10 @@ class RegionMenus(QObject):
                     if (name, colour) not in NEUTRAL:
                         title = name if name.startswith("zone") else f"{shown.title} {name}"
                         self._add(classes, name, partial(self.take_cells, title, classed.codes == code))
-            for name in source.tissue().label_columns():
+            tissue = self._tracker.columns_of(source)
+            for name in dict.fromkeys([*tissue.group_columns(), *tissue.label_columns()]):
                 values = columns.addMenu(menu_text(name))
-                values.aboutToShow.connect(partial(self.fill_values, values, source.tissue().cells.obs[name]))
+                values.aboutToShow.connect(partial(self.fill_values, values, tissue.obs[name]))
             for layer in self._viewer.layers:
                 if (
                     isinstance(layer, Labels)

@@ -79,6 +79,7 @@ class RegionTracker(QObject):
         tab.region.changed.connect(self.choose)
         for option in (tab.against, tab.profile, tab.band):
             option.changed.connect(self.refresh)
+        self.columns_of = follower.columns_of
         follower.changed.connect(self._on_cells)
         self.worker.lasted.connect(self._on_wait)
 

@@ -72,9 +72,8 @@ class Inspector(QWidget):
     ) -> None:
         """`rows` are the study's cells among all, if it is of a region."""
         self.cell, self._behind = cell, (study, picture)
-        work = partial(
-            inspect, cell, source.tissue().cells.obs, study.graph, picture, self._readout.type_column(), rows
-        )
+        obs = self._readout.columns_of(source).obs
+        work = partial(inspect, cell, obs, study.graph, picture, self._readout.type_column(), rows)
         self.worker.start(work, partial(self._show, source, cell, rows is None))
 
     def clear(self) -> None:

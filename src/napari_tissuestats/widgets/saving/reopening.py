@@ -65,6 +65,7 @@ class Reopening(QObject):
                 else replace(inputs, settings=run.study.settings)
             )
             dock.runs.finished[tab, scope] = Finished(own, run, study, tab.settings(), content)
+        dock.follower.adopt(inputs, study)  # now with the columns that these runs made
         if (origin := source.layer.metadata.get(ORIGIN)) is not None and len(origin.paths) == 1:
             self._keeping.saved_as = source, Path(origin.paths[0])
         dock.show_state(json.loads(saved.view.get("state", "{}")), keys)
