@@ -131,7 +131,7 @@ def region() -> None:
         mouse.move(place)
         settle(dock)
         window = ImageQt.fromqpixmap(dock.screen().grabWindow(dock.window().winId())).convert("RGB")
-        frames.append(window.crop((dock.results.parent().x(), 22, 1366, 745)))
+        frames.append(window.crop((0, 22, 1366, 745)))
     mouse.release(path[-1])
     palette = frames[len(frames) // 2].quantize(96, Image.Quantize.FASTOCTREE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)

@@ -51,7 +51,8 @@ def test_one_line_of_registration_brings_an_analysis_everywhere(_registered, win
 
     window.open(section)
     tab = window.dock.bright
-    assert (tab.top.label, tab.top.value, tab.text.text()) == (
+    window.open_tab(tab)
+    assert (tab.top.label, tab.top.value, window.dock.tabs.question.text()) == (
         "List the top",
         5,
         "Which genes have the most counts?",

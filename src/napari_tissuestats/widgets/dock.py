@@ -1,4 +1,4 @@
-"""The TissueStats dock: its layout, and how its parts are wired to each other."""
+"""The TissueStats dock: its parts, and how they are wired to each other."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,32 +10,25 @@ from napari.errors import ReaderPluginError
 from napari.layers import Layer
 from napari.utils.notifications import Notification, notification_manager
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtCore import QEvent, QSize
 from qtpy.QtGui import QDragEnterEvent, QDropEvent
-from qtpy.QtWidgets import (
-    QFrame,
-    QHBoxLayout,
-    QMenu,
-    QProgressBar,
-    QPushButton,
-    QScrollArea,
-    QSizePolicy,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtWidgets import QMenu, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_tissuestats.analysis.cell_types.declaration import CELL_TYPES
+from napari_tissuestats.analysis.genes.declaration import GENES
 from napari_tissuestats.analysis.metabolites.declaration import METABOLITES, MetaboliteSettings
 from napari_tissuestats.analysis.region.comparison import PROFILE
 from napari_tissuestats.analysis.region.declaration import RegionSettings
-from napari_tissuestats.analysis.registry import analyses
 from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.io.origin import Origin
-from napari_tissuestats.widgets.common.controls import SnugTabs, Text, add_action
+from napari_tissuestats.widgets.common.controls import add_action
 from napari_tissuestats.widgets.forms.cells_panel import CellsPanel
+from napari_tissuestats.widgets.forms.pages import make_analysis_tabs, make_pages, position
 from napari_tissuestats.widgets.forms.region_tab import RegionTab
-from napari_tissuestats.widgets.forms.tab import Tab
+from napari_tissuestats.widgets.forms.tab import Page, Tab
+from napari_tissuestats.widgets.layout.chooser import Chooser
+from napari_tissuestats.widgets.layout.frame import WIDTH, DockFrame
 from napari_tissuestats.widgets.opening import FileOpener
 from napari_tissuestats.widgets.regions.menus import RegionMenus
 from napari_tissuestats.widgets.regions.tracker import RegionTracker
@@ -50,18 +43,26 @@ class TissueStats(QWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         self.viewer = napari_viewer
-        self.cells, self.tabs, self.region = CellsPanel(), SnugTabs(), RegionTab()
-        self.analysis_tabs = {one.key: Tab(one) for one in sorted(analyses(), key=lambda one: one.position)}
+        self.cells = CellsPanel()
+        self.region = RegionTab()
+        self.analysis_tabs = make_analysis_tabs()
         self.analyses = tuple(self.analysis_tabs.values())
-        self.run_button, self.cancel_button, self.save_button = map(QPushButton, ("Run", "Cancel", "Save"))
-        self.analyse_menu, self.save_menu, self.progress = QMenu(self), QMenu(self), QProgressBar()
-        self.message, self.notes = Text(), Text()
+        self.pages = make_pages()
+        choices = sorted([*self.analyses, *self.pages.values(), self.region], key=position)
+        self.tabs = Chooser(choices, first=self.analysis_tabs[GENES.key])
+        self.frame = DockFrame(self.cells, self.tabs)
+        self.run_button = self.frame.run_bar.run
+        self.cancel_button = self.frame.run_bar.cancel
+        self.save_button = self.frame.run_bar.save
+        self.progress = self.frame.run_bar.progress
+        self.message = self.frame.message
+        self.notes = self.frame.notes
+        self.analyse_menu = QMenu(self)
+        self.save_menu = QMenu(self)
         self.follower = StudyTracker(napari_viewer, self.cells, self)
         self.tracker = RegionTracker(napari_viewer, self.follower, self.region, self._live_region_settings)
         self.runs = Runs(self.follower, self.tracker, self)
-        self.presenter = Presenter(
-            napari_viewer, self.follower, self.tracker, self.runs, self.analyses[0], self
-        )
+        self.presenter = Presenter(napari_viewer, self.follower, self.tracker, self.runs, self.tab, self)
         self.results, self.display = self.presenter.results, self.presenter.display
         self.files = FileOpener(napari_viewer, self.runs.worker, self)
         self.region_menus = RegionMenus(napari_viewer, self.region, self.tracker, self.display)
@@ -72,9 +73,11 @@ class TissueStats(QWidget):
         self._lay_out()
         self._connect()
         self._restoring = Reopening(self, self.keeping)
-        for key, tab in self.analysis_tabs.items():  # for scripts, as `dock.genes`
+        for key, tab in (self.analysis_tabs | self.pages).items():  # for scripts, as `dock.genes`
             if not hasattr(self, key):
                 setattr(self, key, tab)
+        for tab in self.tabs.pages:
+            tab.connect_dock(self)
         self._attach()
         self._on_tab()
         self._on_busy(False)
@@ -92,7 +95,9 @@ class TissueStats(QWidget):
         """Run the open tab, or these tabs in turn."""
         tab, *self._queue = tabs or (self.tab,)
         self.tabs.setCurrentWidget(tab)
-        if tab is not self.region:
+        if isinstance(tab, Page):
+            tab.run()
+        elif tab is not self.region:
             self._tell("", False)
             try:
                 self.runs.start(tab, scope)
@@ -126,7 +131,7 @@ class TissueStats(QWidget):
         tabs = [tab for tab in self.analyses if self.runs.scopes(tab)] or [self.region]
         # Format 2 wrote the key as words, such as "Hot spots".
         key = state.get("tab", "").lower().replace(" ", "_")
-        tab = next((tab for tab in (*self.analyses, self.region) if tab.analysis.key == key), tabs[0])
+        tab = next((tab for tab in self.tabs.pages if tab.analysis.key == key), tabs[0])
         self.tabs.setCurrentWidget(tab)
         self.presenter.show(tab, regions.get(state.get("scope"), WHOLE))
         self.results.show_state(state)
@@ -143,7 +148,7 @@ class TissueStats(QWidget):
         )
 
     def sizeHint(self) -> QSize:
-        return QSize(330, 500)
+        return QSize(WIDTH, 500)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         """napari takes drops on its canvas only."""
@@ -167,30 +172,12 @@ class TissueStats(QWidget):
         return bool(super().event(event))
 
     def _lay_out(self) -> None:
-        self.progress.setRange(0, 1000)
-        self.progress.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.save_button.setMenu(self.save_menu)
-        self.save_button.setMinimumWidth(64)
-        self.tabs.setStyleSheet("QTabBar::tab { padding: 4px 2px }")
-        for tab in (*self.analyses, self.region):
-            self.tabs.addTab(tab, tab.title)
-        running = QHBoxLayout()
-        for part in (self.run_button, self.progress, self.cancel_button, self.save_button):
-            running.addWidget(part, stretch=int(part in (self.run_button, self.progress)))
-        content, scroll = QWidget(), QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
-        column = QVBoxLayout(content)
-        column.setContentsMargins(0, 2, 2, 2)
-        column.setSpacing(5)
-        for part in (self.cells, self.tabs, self.notes):
-            column.addWidget(part)
-        column.addStretch(1)
-        scroll.setWidget(content)
-        scroll.setMinimumWidth(366)
+        self.frame.add_pane(self.results)
         layout = QVBoxLayout(self)
-        layout.setContentsMargins(6, 0, 6, 2)
-        layout.addWidget(scroll, stretch=1)
-        layout.addWidget(self.message)
-        layout.addLayout(running)
+        layout.setContentsMargins(4, 0, 4, 2)
+        layout.addWidget(self.frame)
+        self.setMinimumWidth(WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.setAcceptDrops(True)
 
@@ -198,7 +185,7 @@ class TissueStats(QWidget):
         self.run_button.clicked.connect(self._on_run)
         self.cancel_button.clicked.connect(self.cancel)
         self.tabs.currentChanged.connect(self._on_tab)
-        self.tabs.tabBarClicked.connect(self._forget_message)
+        self.tabs.box.activated.connect(self._forget_message)
         for tab in self.analyses:
             tab.changed.connect(self._update_texts)
             tab.rerun_wanted.connect(self._rerun)
@@ -215,7 +202,7 @@ class TissueStats(QWidget):
         self.files.attached.connect(self.follower.read_layer)
         self.runs.done.connect(self._on_done)
         self.runs.worker.busy_changed.connect(self._on_busy)
-        self.runs.worker.progressed.connect(self._on_progress)
+        self.runs.worker.progressed.connect(self.frame.run_bar.show_progress)
         for worker in (self.runs.worker, self.tracker.worker, self.tracker.scorer, *self.presenter.workers):
             worker.failed.connect(self._on_failed)
         for part in (self.results, self.presenter, self.region_menus, self.keeping, self.files):
@@ -250,6 +237,7 @@ class TissueStats(QWidget):
             notification_manager.notification_ready.disconnect(self._on_notification)
             for part in (self.follower, self.tracker, self.presenter):
                 part.detach()
+            self.frame.layers_button.restore()
             self.runs.worker.cancel()
 
     def _on_theme(self) -> None:
@@ -303,13 +291,15 @@ class TissueStats(QWidget):
             self.files.attach(self.follower.inputs.source, annotations)
 
     def _on_study(self) -> None:
+        if self.follower.inputs is not None:
+            self.frame.layers_button.make_room()
         if (study := self.follower.study) is None:
             self._tell("", False)
             if self.follower.inputs is None:
                 self._show_graph()
         else:
             self._likely_types = study.tissue.likely_type_column()
-            for tab in (*self.analyses, self.region):
+            for tab in self.tabs.pages:
                 tab.show_study(study)
             self._show_graph()
         self._update_texts()
@@ -324,9 +314,8 @@ class TissueStats(QWidget):
             self._tell(str(error), True)
 
     def _on_tab(self) -> None:
-        self.tabs.updateGeometry()
         self.tracker.comparing = on_region = self.tab is self.region
-        self.run_button.setText("Analyse this region" if on_region else "Run")
+        self.frame.run_bar.name_run("Analyse region" if on_region else self.tab.run_text)
         self.run_button.setMenu(self.analyse_menu if on_region else None)
         self.presenter.show(self.tab, self.presenter.scope)
         if on_region and self.tracker.source is not None:
@@ -334,17 +323,12 @@ class TissueStats(QWidget):
         self.tracker.refresh()
 
     def _on_busy(self, busy: bool) -> None:
-        for part in (self.run_button, self.save_button, self.progress, self.cancel_button):
-            part.setVisible(busy == (part in (self.progress, self.cancel_button)))
+        self.frame.run_bar.show_busy(busy)
         # These share the worker, and would end its job without a word.
         for part in (self.cells.start, self.cells.files.native, self.cells.reading.native):
             part.setEnabled(not busy)
         if not busy and self.follower.study is None:
             self.follower.pause.start()
-
-    def _on_progress(self, step: str, fraction: float) -> None:
-        self.progress.setFormat(f"{step} %p%" if fraction else f"{step}...")
-        self.progress.setValue(round(1000 * fraction))
 
     def _on_failed(self, message: str) -> None:
         self._tell(message, True)
@@ -377,7 +361,7 @@ class TissueStats(QWidget):
             *(study.account.notes if study else ()),
             *(own.notices if own else ()),
         ]
-        self.notes.say("\n".join(f"• {notice}" for notice in dict.fromkeys(notices)))
+        self.notes.list_notes(notices)
         self.presenter.say_state()
 
 

@@ -76,11 +76,11 @@ class CellTypeSettings(TestedSettings):
 
 CELL_TYPES = Analysis(
     key="cell_types",
-    title="Cell types",
+    title="Cell-cell communication",
     question="Which cell type may send a metabolite or signal to which?",
     settings=CellTypeSettings,
     tables=("cell_types", "cell_type_pairs"),
     papers=(HARREMAN, FALSE_DISCOVERY_RATE),
     run="napari_tissuestats.analysis.cell_types.tables:analyse_cell_types",
-    position=50,
+    position=25,
 )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import Container, Widget
-from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
@@ -15,7 +15,6 @@ from qtpy.QtWidgets import (
     QMenu,
     QSizePolicy,
     QSlider,
-    QTabWidget,
     QToolButton,
     QVBoxLayout,
     QWidget,
@@ -64,6 +63,12 @@ def main_window(widget: QWidget | None) -> QMainWindow | None:
     return widget
 
 
+def fold_button() -> QToolButton:
+    button = QToolButton(checkable=True)
+    button.setStyleSheet("QToolButton { background: transparent; border: none; padding: 0 }")
+    return button
+
+
 class _WheelGuard(QObject):
     """Scrolling the dock would otherwise change each option that passes under the mouse."""
 
@@ -95,9 +100,7 @@ class Section(QWidget):
     def __init__(self, few: Sequence[Widget], more: Sequence[Widget], text: Text | None = None) -> None:
         super().__init__()
         self.few, self.more = _form(few), _form(more)
-        self.more_button = QToolButton()
-        self.more_button.setCheckable(True)
-        self.more_button.setStyleSheet("QToolButton { background: transparent; border: none; padding: 0 }")
+        self.more_button = fold_button()
         self.more_button.toggled.connect(self._unfold)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -111,6 +114,8 @@ class Section(QWidget):
         layout.addLayout(last_line)
         layout.addWidget(self.more.native)
         self._unfold(False)
+        if not more:
+            self.more_button.hide()
 
     def on_change(self, callback: Any) -> None:
         for container in (self.few, self.more):
@@ -119,24 +124,3 @@ class Section(QWidget):
     def _unfold(self, unfolded: bool) -> None:
         self.more_button.setText("▾ Less" if unfolded else "▸ More")
         self.more.native.setVisible(unfolded)
-
-
-class SnugTabs(QTabWidget):
-    """As tall as the open tab. Qt's own is as tall as the tallest."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
-
-    def hasHeightForWidth(self) -> bool:
-        return False
-
-    def sizeHint(self) -> QSize:
-        page, bar = self.currentWidget(), self.tabBar().sizeHint()
-        if page is None:
-            return bar
-        height = page.heightForWidth(page.width()) if page.hasHeightForWidth() else page.sizeHint().height()
-        return QSize(bar.width(), bar.height() + height + 6)
-
-    def minimumSizeHint(self) -> QSize:
-        return self.sizeHint()

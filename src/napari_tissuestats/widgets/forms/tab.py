@@ -1,9 +1,11 @@
 """An analysis's tab, made from its declaration."""
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 from magicgui.widgets import Widget
 from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QWidget
 
 from napari_tissuestats.analysis.declaration import Analysis
 from napari_tissuestats.analysis.study.study import Study
@@ -19,13 +21,15 @@ class Tab(Section):
     """The slider moved, which redraws the map without a new run."""
     rerun_wanted = Signal()
     """An option changed that is cheap to apply to the last run."""
+    run_text = "Run"
+    """On the button under it. With none, there is no button."""
 
     def __init__(self, analysis: Analysis, only: Collection[str] = ()) -> None:
         self.analysis = analysis
         self.form = SettingsForm(analysis.settings, only=only)
-        self.text = Text(analysis.question)
+        self.text = Text()
         super().__init__(self.own_widgets(more=False), self.own_widgets(more=True), self.text)
-        self.layout().setContentsMargins(4, 6, 4, 2)
+        self.layout().setContentsMargins(0, 0, 0, 0)
         self.layout().addStretch()
         self.form.name_boxes_on(self)
         controls = self.form.controls.values()
@@ -46,6 +50,13 @@ class Tab(Section):
     @property
     def level(self) -> float:
         return 0.0 if self._slider is None else float(self._slider.value())
+
+    def add(self, part: QWidget) -> None:
+        """Under its options."""
+        self.layout().insertWidget(self.layout().count() - 1, part)
+
+    def connect_dock(self, dock: Any) -> None:
+        """Called once, when all the dock's parts exist, for a tab that works with some of them."""
 
     def own_widgets(self, *, more: bool) -> Sequence[Widget]:
         return self.form.widgets(more=more)
@@ -83,3 +94,19 @@ class Tab(Section):
 
     def _on_cheap_change(self) -> None:
         self.rerun_wanted.emit()
+
+
+class Page(Tab):
+    """A choice that is no registered analysis, so it has no flags and no section in the settings."""
+
+    run_text = ""
+
+    def __init__(
+        self, *, key: str, title: str, question: str, position: int, settings: type[Settings] = Settings
+    ) -> None:
+        super().__init__(
+            Analysis(key=key, title=title, question=question, position=position, settings=settings)
+        )
+
+    def run(self) -> None:
+        """What its button does, if it has a `run_text`."""

@@ -1,11 +1,11 @@
-"""The results dock: a run's tables, the plot beside them, and what to draw for the chosen row."""
+"""The results: a run's tables, the plot beside them, and what to draw for the chosen row."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from qtpy.QtCore import QModelIndex, QSize, Qt, Signal
+from qtpy.QtCore import QModelIndex, Qt, Signal
 from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -51,7 +51,7 @@ class ResultsPanel(QWidget):
             box.setToolTip("What the map shows for the chosen row.")
             box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.filter = QLineEdit(placeholderText="Filter", clearButtonEnabled=True)
-        self.filter.setFixedWidth(120)
+        self.filter.setMaximumWidth(120)
         self.summary, self.reading = Text(), Text()
         self.keep = QPushButton("Keep", toolTip="Pin this map as a layer of its own.")
         self.beside = QPushButton("Beside", toolTip="Pin this map beside the canvas, with the same camera.")
@@ -174,9 +174,6 @@ class ResultsPanel(QWidget):
             self.views.setCurrentIndex(following[0] if following else self.views.currentIndex())
         self.chosen.emit()
 
-    def sizeHint(self) -> QSize:
-        return QSize(700, 265)
-
     def _set_up_view(self) -> None:
         view, header = self.view, self.view.horizontalHeader()
         make_compact(view, self.model)
@@ -186,18 +183,21 @@ class ResultsPanel(QWidget):
 
     def _lay_out(self) -> None:
         bar = QHBoxLayout()
-        for part in (self.tables, self.filter, self.all_columns, self.only, self.by_sample):
-            bar.addWidget(part)
-        bar.addStretch(1)
-        for part in (self.groups, self.views, self.keep, self.beside, self.export):
-            bar.addWidget(part)
+        bar.addWidget(self.tables, stretch=1)
+        bar.addWidget(self.export)
+        tools = QHBoxLayout()
+        for part in (self.filter, self.all_columns, self.only, self.by_sample):
+            tools.addWidget(part)
+        tools.addStretch(1)
+        for part in (self.groups, self.views, self.keep, self.beside):
+            tools.addWidget(part)
         splitter = QSplitter(Qt.Orientation.Horizontal)
         for part in (self.view, self.plot, self._inspector):
             splitter.addWidget(part)
         splitter.setChildrenCollapsible(False)
         splitter.setSizes([6600, 3400, 6000])
         layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 0, 4, 0)
+        layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
         layout.addLayout(bar)
         layout.addWidget(self.stale)
@@ -205,6 +205,7 @@ class ResultsPanel(QWidget):
         line.addWidget(self.scope)
         line.addWidget(self.summary, stretch=1)
         layout.addLayout(line)
+        layout.addLayout(tools)
         layout.addWidget(splitter, stretch=1)
         layout.addWidget(self.reading)
 

@@ -1,4 +1,4 @@
-"""From a tab's results to the results dock, from a chosen row to its map, and between the linked views."""
+"""From a tab's results to their panel, from a chosen row to its map, and between the linked views."""
 
 from contextlib import suppress
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from napari import Viewer
 from napari.layers import Layer
-from qtpy.QtCore import QObject, Qt, QTimer, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_tissuestats.analysis.region.comparison import PROFILE
@@ -19,8 +19,7 @@ from napari_tissuestats.layers.maps.display import MapDisplay
 from napari_tissuestats.layers.maps.hover_text import Readout
 from napari_tissuestats.layers.sources.source import Source
 from napari_tissuestats.widgets.common.background_jobs import Worker
-from napari_tissuestats.widgets.common.controls import main_window
-from napari_tissuestats.widgets.forms.tab import Tab
+from napari_tissuestats.widgets.forms.tab import Page, Tab
 from napari_tissuestats.widgets.regions.tracker import RegionTracker
 from napari_tissuestats.widgets.results.inspector import Inspector
 from napari_tissuestats.widgets.results.panel import ResultsPanel
@@ -28,7 +27,6 @@ from napari_tissuestats.widgets.results.side_by_side import SideBySide
 from napari_tissuestats.widgets.runs import WHOLE, Finished, Runs
 from napari_tissuestats.widgets.study_tracker import StudyTracker
 
-_RESULTS_DOCK = "TissueStats results"
 _Drawn = tuple[Source, Picture, Any]
 
 
@@ -51,7 +49,7 @@ class Presenter(QObject):
         dock: QWidget,
     ) -> None:
         super().__init__(dock)
-        self._viewer, self._dock = viewer, dock
+        self._viewer = viewer
         self._follower, self._tracker, self._runs = follower, tracker, runs
         self._tab, self.scope = tab, WHOLE
         self.display = MapDisplay(viewer)
@@ -69,7 +67,7 @@ class Presenter(QObject):
         self._drawn: tuple[_Drawn, Finished | None] | None = None
         self._framed: object = None
         self._wants_profile = False
-        # The results take room from the canvas, once Qt has laid them out.
+        # The canvas has its new size only once Qt has laid out the window.
         self._refit = QTimer(self, singleShot=True, interval=50)
         self._refit.timeout.connect(self.display.frame_cells)
         results.chosen.connect(self._draw)
@@ -105,8 +103,6 @@ class Presenter(QObject):
         self._drawer.cancel()
         with suppress(LookupError, RuntimeError):  # the window may have gone first
             self.side_by_side.clear()
-            self._viewer.window.remove_dock_widget(self.results)
-            self.results.setParent(self._dock)
 
     def show(self, tab: Tab, scope: int) -> None:
         """The tab's results for this scope, or else for one that it has."""
@@ -118,8 +114,10 @@ class Presenter(QObject):
         several = finished is not None and len(finished.run.study.graph.samples) > 1
         self.results.by_sample.setVisible(several)
         result = finished.run.result if finished else None
+        if isinstance(tab, Page):
+            self.results.hide()
         if finished is not None:
-            self._dock_results()
+            self.results.show()
             if several and self.results.by_sample.isChecked():
                 result = finished.run.by_sample or result
                 if finished.run.by_sample is None and not self._runs.worker.busy:
@@ -134,25 +132,14 @@ class Presenter(QObject):
         elif self._runs.computing == (self._tab, self.scope):
             say("Computing new results. These are the earlier ones." if table else "Computing the results...")
         elif self.finished is None or table is None:
-            say("Press Run to see this tab's results.")
+            say("Press Run to see the results of this analysis.")
         else:
             say(stale := self._runs.staleness(self._tab, self.scope, table.level), bool(stale))
 
-    def _dock_results(self) -> None:
-        if _RESULTS_DOCK not in self._viewer.window.dock_widgets:
-            # napari's layer controls need the window's whole height on a small screen.
-            if (window := main_window(self._dock)) is not None:
-                window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
-            self._viewer.window.add_dock_widget(
-                self.results, name=_RESULTS_DOCK, area="bottom", add_vertical_stretch=False
-            )
-        self.results.show()
-        self.results.parent().show()
-
     def make_room(self) -> None:
-        """Before a shape is drawn, so that the canvas does not shrink under the mouse."""
+        """For a region's tables, or the inspector."""
         if not self.results.isVisible():
-            self._dock_results()
+            self.results.show()
             self._refit.start()
 
     def _show_again(self) -> None:

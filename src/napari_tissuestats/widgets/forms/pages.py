@@ -1,0 +1,26 @@
+"""What the chooser offers: a tab for each analysis, and the pages that are none."""
+
+from collections.abc import Callable
+
+from napari_tissuestats.analysis.declaration import Analysis
+from napari_tissuestats.analysis.registry import analyses
+from napari_tissuestats.widgets.forms.tab import Page, Tab
+
+# By the analysis's key, where it needs more than the controls of its declared options.
+OWN_TABS: dict[str, Callable[[Analysis], Tab]] = {}
+
+PAGES: list[Callable[[], Page]] = []
+
+
+def position(tab: Tab) -> int:
+    return tab.analysis.position
+
+
+def make_analysis_tabs() -> dict[str, Tab]:
+    tabs = [OWN_TABS.get(analysis.key, Tab)(analysis) for analysis in analyses()]
+    return {tab.analysis.key: tab for tab in sorted(tabs, key=position)}
+
+
+def make_pages() -> dict[str, Page]:
+    pages = [make() for make in PAGES]
+    return {page.analysis.key: page for page in pages}
