@@ -18,7 +18,7 @@ from napari_tissuestats.stats.kernels.separations import Separations
 from napari_tissuestats.stats.kernels.shuffle_moments import row_dots
 
 # Boxes blur the covariances, and these are only estimates. Without it, 6.5% of patchy indicators pass at 5%.
-_MARGIN = 1.1
+MARGIN = 1.1
 _separations: WeakKeyDictionary[Edges, Separations] = WeakKeyDictionary()
 
 
@@ -42,6 +42,6 @@ def widened(shuffled: Floats, plain: Floats, own: Floats, lagged: Floats, a: Int
     mean, variance, third = shuffled
     estimate = np.maximum(row_dots(own, lagged, a, b), row_dots(own, lagged, b, a))
     excess = np.divide(estimate - plain, plain, out=0 * plain, where=plain > 0)
-    growth = 1 + _MARGIN * excess.clip(0)
+    growth = 1 + MARGIN * excess.clip(0)
     # The skewness goes as one over the root of the number of independent cells.
     return np.array([mean, variance * growth, third * growth**2])

@@ -1,0 +1,29 @@
+"""Cell types whose relations are known, for measuring false alarms and power. The calibration study uses them too."""
+
+import numpy as np
+import pandas as pd
+from nulls import smooth_fields
+
+from napari_tissuestats.stats.neighbourhoods.enrichment import neighbourhood_enrichment
+
+
+def drawn_types(rng, layout, *, count, length, share=None, sharpness=2.0, relation=0.0):
+    """A type per cell, each from a smooth field of its own. The fields of types 0 and 1 correlate by `relation`.
+
+    With `share`, each type has about that share of the cells, and the rest are of one more type that has no patches.
+    Without, the types fill the tissue. A `sharpness` of 0 gives no patches, and one of 20 solid ones.
+    """
+    fields = smooth_fields(rng, layout, count, length)
+    fields[:, 1] = relation * fields[:, 0] + np.sqrt(1 - relation**2) * fields[:, 1]
+    leaning = sharpness * fields + rng.gumbel(size=fields.shape)
+    if share is None:
+        return leaning.argmax(axis=1)
+    claims = leaning > np.quantile(leaning, 1 - share, axis=0)
+    return np.where(claims.any(axis=1), (claims * rng.random(claims.shape)).argmax(axis=1), count)
+
+
+def tested_pairs(rng, layout, *, count, relation=0.0, **kind):
+    """The rows of two different drawn types; with a `relation`, only that of the two which have it."""
+    types = drawn_types(rng, layout, count=count, relation=relation, **kind)
+    table = neighbourhood_enrichment(pd.DataFrame({"cell_type": types}), layout.graph)
+    return table[(table["a"] < table["b"]) & (table["b"] < (2 if relation else count))]
