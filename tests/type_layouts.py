@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from nulls import smooth_fields
 
-from napari_tissuestats.stats.neighbourhoods.enrichment import neighbourhood_enrichment
+import napari_tissuestats as ts
 
 
 def drawn_types(rng, layout, *, count, length, share=None, sharpness=2.0, relation=0.0):
@@ -22,8 +22,8 @@ def drawn_types(rng, layout, *, count, length, share=None, sharpness=2.0, relati
     return np.where(claims.any(axis=1), (claims * rng.random(claims.shape)).argmax(axis=1), count)
 
 
-def tested_pairs(rng, layout, *, count, relation=0.0, **kind):
+def drawn_pairs(rng, layout, *, count, relation=0.0, **kind):
     """The rows of two different drawn types; with a `relation`, only that of the two which have it."""
     types = drawn_types(rng, layout, count=count, relation=relation, **kind)
-    table = neighbourhood_enrichment(pd.DataFrame({"cell_type": types}), layout.graph)
+    table = ts.neighbourhood_enrichment(pd.DataFrame({"cell_type": types}), layout.graph)
     return table[(table["a"] < table["b"]) & (table["b"] < (2 if relation else count))]

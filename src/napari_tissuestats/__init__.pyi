@@ -54,4 +54,7 @@ from .stats.metabolites.indicators import metabolite_colocalization as metabolit
 from .stats.metabolites.score_tests import metabolite_score_p_values as metabolite_score_p_values
 from .stats.metabolites.scores import metabolite_scores as metabolite_scores
 from .stats.metabolites.scores import pair_scores as pair_scores
+from .stats.neighbourhoods.co_occurrence import co_occurrence as co_occurrence
+from .stats.neighbourhoods.distances import distance_to as distance_to
+from .stats.neighbourhoods.enrichment import neighbourhood_enrichment as neighbourhood_enrichment
 from .stats.regions import compare_region as compare_region

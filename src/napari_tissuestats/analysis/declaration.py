@@ -38,6 +38,8 @@ class Analysis:
     """Whether the command runs it unasked."""
     makes_columns: bool = False
     """Whether its `Result` has columns for later analyses. Those that have run first."""
+    needs_matrix: bool = True
+    """Whether it is refused for cells that have only positions and columns."""
     switch: str = ""
     """The flag that makes the command run it."""
     position: int = 100

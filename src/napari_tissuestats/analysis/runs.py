@@ -13,11 +13,12 @@ from napari_tissuestats.analysis.results.by_sample import split_by_sample
 from napari_tissuestats.analysis.results.pictures import Picture
 from napari_tissuestats.analysis.results.tables import Result, View
 from napari_tissuestats.analysis.study.made_columns import MadeColumn, Step
+from napari_tissuestats.analysis.study.matrix_choice import require_matrix
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.study.tissue import MADE_PREFIX
 from napari_tissuestats.base.arrays import Bools
-from napari_tissuestats.base.errors import InputError, counted
+from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.notices import collect_notices, notify
 from napari_tissuestats.base.validation import Settings
 from napari_tissuestats.graph.samples import groups_within
@@ -75,7 +76,7 @@ def run_in_turn(
 ) -> tuple[Study, list[Run]]:
     """Each with the columns that those before it made. The study that comes back has them all."""
     runs = []
-    for settings in in_running_order(analyses):
+    for settings in in_running_order(_possible(study, list(analyses))):
         runs.append(run(study, settings))
         study = study.with_columns({**study.tissue.made, **runs[-1].columns})
     if study.within not in study.values.obs:
@@ -83,7 +84,19 @@ def run_in_turn(
     return study, runs
 
 
+def _possible(study: Study, analyses: list[Settings]) -> list[Settings]:
+    """The command adds some analyses unasked, and those must not stop the others on cells with no matrix."""
+    asked = [one for one in analyses if not analysis_of(one).always]
+    if study.values.n_genes or len(asked) in (0, len(analyses)):
+        return analyses
+    skipped = (analysis_of(one).title for one in analyses if one not in asked)
+    notify(f"The cells have no measurements, so these did not run: {listed(skipped)}.")
+    return asked
+
+
 def run_analysis(study: Study, settings: Settings) -> Run:
+    if analysis_of(settings).needs_matrix:
+        require_matrix(study.values)
     study = study_for(study, settings)
     with collect_notices() as notices:
         result = analysis_of(settings).function(study, settings)

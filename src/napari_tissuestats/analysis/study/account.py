@@ -30,10 +30,10 @@ class Account:
 
     @property
     def headline(self) -> str:
-        parts = [
-            counted(self.cells, "cell"),
-            counted(self.features, self.feature_noun),
-        ]
+        parts = [counted(self.cells, "cell")]
+        has_matrix = bool(self.features or self.controls)
+        if has_matrix:
+            parts.append(counted(self.features, self.feature_noun))
         if self.controls:
             parts.append(counted(self.controls, "control"))
         if self.sample_column:
@@ -41,6 +41,8 @@ class Account:
         size = f"{'Synthetic: ' * self.synthetic}{', '.join(parts)}"
         model = f"{_MODEL_NAMES[self.model]} model"
         distances = f"Distances in {self.unit}." if self.unit else "No scale is known."
+        if not has_matrix:
+            return f"{size}, with no measurements. {distances}"
         if self.kind == "measurements":
             return f"{size}; {model}. {distances}"
         return f"{size}. {self.kind.capitalize()} from {self.matrix}, {model}. {distances}"

@@ -6,7 +6,7 @@ import numpy as np
 from anndata import AnnData
 
 from napari_tissuestats.analysis.study.tissue import Tissue
-from napari_tissuestats.base.advice import named, set_to
+from napari_tissuestats.base.advice import by_place, named, set_to
 from napari_tissuestats.base.defaults import Model, TreatAs
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.base.genes import are_measured
@@ -29,7 +29,8 @@ _PARTIAL = re.compile(
 def choose_values(tissue: Tissue, layer: str | None, treat_as: TreatAs | None = None) -> Values:
     cells = tissue.cells
     if not cells.n_vars and cells.raw is None:
-        raise InputError("The cells have no measurements. Open a file with a count matrix.")
+        # Positions and types are enough for some analyses. `run_analysis` refuses the others.
+        return Values(np.empty((cells.n_obs, 0), np.float32), cells.var, cells.obs, counts=False)
     if tissue.measured and not are_measured(cells.var):
         values = Values(cells.X, cells.var, cells.obs, counts=False)
     elif layer is not None or are_measured(cells.var):
@@ -42,6 +43,17 @@ def choose_values(tissue: Tissue, layer: str | None, treat_as: TreatAs | None = 
         notify(f"{values.source} does not hold counts, so its values are used as they stand.")
     values.say_what_is_assumed(f"To use the values as they stand, choose {set_to('treat_as', 'normalized')}.")
     return values
+
+
+def require_matrix(values: Values) -> None:
+    if not values.n_genes:
+        way = by_place(
+            python='the section "neighbours"', command="--neighbours", window="the analysis Neighbours"
+        )
+        raise InputError(
+            f"The cells have no measurements. Open a file with a count matrix, or use {way}, which needs only "
+            "positions and types."
+        )
 
 
 def choose_model(values: Values) -> Model:

@@ -23,7 +23,7 @@ from napari_tissuestats.io.annotations import add_columns, keys_of, rows_for
 from napari_tissuestats.io.image_metadata import state_scale
 from napari_tissuestats.io.recognition.file_names import positions_beside, tables_in
 from napari_tissuestats.io.tables.cell_ids import best_key
-from napari_tissuestats.io.tables.cell_table import cells_of_table, tell_of_roles
+from napari_tissuestats.io.tables.cell_table import cells_of_table, has_labels, tell_of_roles
 from napari_tissuestats.io.tables.column_words import ID_HEADING, Role, role_by_name
 from napari_tissuestats.io.tables.compound_ids import compound_columns, compound_ids
 from napari_tissuestats.io.tables.position_columns import (
@@ -257,10 +257,13 @@ def _with_own_positions(
 
 def _placed(cells: AnnData, positions: Floats, axes: Sequence[str]) -> AnnData:
     if not cells.n_vars:
-        raise InputError(
+        lack = (
             f"The table has positions but no measurements. To join it to the counts, {how_to_give_positions()}. "
             f"To analyse one of its columns, make that a marker with {named('roles')}."
         )
+        if not has_labels(cells.obs):
+            raise InputError(lack)
+        notify(lack)
     if len(axes) == 4:
         notify(f"Positions are the centres of the boxes {listed(axes)}.")
     positions = as_positions(positions)

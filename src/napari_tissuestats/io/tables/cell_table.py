@@ -112,6 +112,12 @@ def tell_of_roles(table: Columns, assigned: Assignment, cells: AnnData, remedy: 
         notify(f"{table.name}: {' '.join(said)}")
 
 
+def has_labels(obs: pd.DataFrame) -> bool:
+    """Whether a column of text could be of cell types, which can be analysed without any measurement."""
+    texts = obs.select_dtypes(exclude=["number", "bool"])
+    return any(1 < column.astype(str).nunique() <= len(obs) / 2 for _, column in texts.items())
+
+
 def _markers(assigned: Assignment) -> list[list[int]]:
     """Each marker's columns, with the one to analyse first."""
     found: dict[str | int, list[int]] = {}

@@ -20,6 +20,7 @@ from napari_tissuestats.graph.contiguity import contiguity_graph
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.positions import positions_of, typical_spacing
 from napari_tissuestats.io.tables.cell_ids import as_text, find_rows
+from napari_tissuestats.io.tables.cell_table import has_labels
 from napari_tissuestats.io.tables.column_words import ID_HEADING
 from napari_tissuestats.layers.drawing.colours import class_colours, colour_scale
 from napari_tissuestats.layers.drawing.point_pyramids import MOST_OUTLINED, MOST_POINTS
@@ -132,6 +133,8 @@ class PointsSource(Source):
     def _from_features(self) -> AnnData:
         features = self._features.set_axis(pd.RangeIndex(len(self._features)).astype(str))
         cells = cells_from_features(features, self.name, self._metadata.get("roles"))
+        if cells is None and has_labels(features):
+            return AnnData(np.empty((len(features), 0)), features.rename(columns=str))
         if cells is None:
             raise InputError(
                 f"{self.name} has no measurements. Give it numeric features, or put an AnnData in its "

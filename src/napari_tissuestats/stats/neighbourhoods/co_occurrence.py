@@ -205,7 +205,9 @@ def _centres(cells: _Sorted, n_types: int) -> Ints:
     rng = np.random.default_rng(0)
     centres = np.sort(np.concatenate([rng.permutation(rows)[:most] for rows in members]))
     if len(centres) < n_cells:
-        notify(f"Co-occurrence is estimated from the cells around at most {most:,} of each type, drawn at random.")
+        notify(
+            f"Co-occurrence is estimated from the cells around at most {most:,} of each type, drawn at random."
+        )
     return centres
 
 

@@ -104,7 +104,9 @@ def distance_to_outline(positions: Floats, outline: Any, *, signed: bool = False
         distances[inside] *= -1 if signed else 0
         return distances
     if outline.is_empty or shapely.get_dimensions(outline) == 2:
-        raise InputError("The outline encloses nothing. Give three or more vertices that are not on one line.")
+        raise InputError(
+            "The outline encloses nothing. Give three or more vertices that are not on one line."
+        )
     if shapely.get_dimensions(outline) == 1:
         return project(positions, outline)[0]
     return np.asarray(KDTree(shapely.get_coordinates(outline)).query(positions[:, :2])[0])

@@ -17,7 +17,10 @@ WITH_ITSELF = "one type: gathering in patches is what p tests, so there is no p_
 
 
 def neighbourhood_enrichment(
-    cells: AnnData | pd.DataFrame, graph: Graph, cell_type: str | ArrayLike = "cell_type", spatial: bool = True
+    cells: AnnData | pd.DataFrame,
+    graph: Graph,
+    cell_type: str | ArrayLike = "cell_type",
+    spatial: bool = True,
 ) -> pd.DataFrame:
     """Test whether each pair of cell types are neighbours more or less often than by chance.
 

@@ -79,7 +79,13 @@ def _falling(number: Floats, steps: int) -> Floats:
 
 @kernel
 def _count(
-    starts: Ints, neighbours: Ints, weights: Floats, types: Ints, samples: Ints, directed: Floats, sums: Floats
+    starts: Ints,
+    neighbours: Ints,
+    weights: Floats,
+    types: Ints,
+    samples: Ints,
+    directed: Floats,
+    sums: Floats,
 ) -> None:
     """In one pass, since forming S would take several times as long."""
     row_sums = np.zeros(len(types))

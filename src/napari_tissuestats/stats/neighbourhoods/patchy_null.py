@@ -66,7 +66,9 @@ def _covariances(graph: Graph, types: Types) -> tuple[Floats, Floats]:
     parts = slices(len(types), _TYPES_IN_A_BLOCK)
     for part in track(parts, len(parts), "Measuring patches"):
         width = part.stop - part.start
-        lanes = np.where((types.codes >= part.start) & (types.codes < part.stop), types.codes - part.start, -1)
+        lanes = np.where(
+            (types.codes >= part.start) & (types.codes < part.stop), types.codes - part.start, -1
+        )
         block = empty_block(graph.n_cells)
         sums = np.zeros((len(samples), LANES))
         _fill(weights.indptr, weights.indices, weights.data, lanes, samples.codes, block, sums)

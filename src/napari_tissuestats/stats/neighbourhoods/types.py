@@ -31,7 +31,9 @@ class Types:
         """`cell_type` is a column of the cells' table, or a label per cell."""
         obs = cells if isinstance(cells, pd.DataFrame) else getattr(cells, "obs", None)
         if obs is None:
-            raise InputError(f"cells must be an AnnData, such as read() returns, not a {type(cells).__name__}.")
+            raise InputError(
+                f"cells must be an AnnData, such as read() returns, not a {type(cells).__name__}."
+            )
         labels = pd.Categorical(per_cell(cell_type, "cell_type", len(obs), obs))
         sizes = np.bincount(labels.codes + np.intp(1), minlength=len(labels.categories) + 1)[1:]
         kept = (sizes > 0) & ~labels.categories.isin(_NO_LABEL)
@@ -60,7 +62,9 @@ class Types:
         if len(self) == 1:
             raise InputError(f"There is only one type, {self.names[0]}, so there is no pair. {remedy}")
         if n_known < _FEWEST_CELLS:
-            raise InputError(f"Only {n_known} cells have a type, and {_FEWEST_CELLS} are needed. Use more cells.")
+            raise InputError(
+                f"Only {n_known} cells have a type, and {_FEWEST_CELLS} are needed. Use more cells."
+            )
         if len(self) > _MOST_TYPES or len(samples) * len(self) ** 2 > _MOST_PAIRS_IN_SAMPLES:
             raise InputError(
                 f"{len(self):,} types in {counted(len(samples), 'sample')} make too many pairs. "
