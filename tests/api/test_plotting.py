@@ -79,7 +79,7 @@ def test_cells_lie_on_their_image_the_right_way_up(drawn_as, monkeypatch):
     ax = ts.pl.spatial(cells, "kind", ax=axes())
     assert ax.yaxis_inverted()
     assert np.allclose(seen_at(ax, cells.obsm["spatial"] * 2), list(legend_of(ax).values()), atol=0.02)
-    assert np.allclose(seen_at(ax, [[140, 60], [60, 140]]), [[1, 0, 0], [0, 0, 0]], atol=0.02)
+    assert np.allclose(seen_at(ax, [[140, 60], [60, 140]]), [[0.9] * 3, [1] * 3], atol=0.02)  # its negative, faded
     (bar,) = ax.findobj(lambda artist: artist.get_gid() == "scale-bar")
     length = np.ptp(bar.get_xdata()) * np.ptp(ax.get_xlim())
     assert [text.get_text() for text in ax.texts] == [f"{length:g} µm"]
@@ -89,15 +89,16 @@ def test_samples_lie_side_by_side_and_a_subset_on_its_own_image():
     cells = square(sample=list("ppqq"), value=[1.0, 2, 3, 4])
     cells.obsm["spatial"] = np.array([[10.0, 10], [90, 90], [10, 10], [90, 90]])
     tints = {"p": (255, 0, 0), "q": (0, 0, 255)}
+    faded = [[1, 0.7, 0.7], [0.7, 0.7, 1]]
     cells.uns["spatial"] = {
         name: library(np.full((50, 50, 3), tint, np.uint8)) for name, tint in tints.items()
     }
     ax = ts.pl.spatial(cells, "value", ax=axes())
     centres = ax.collections[0].get_offsets()
     assert centres[2:, 0].min() > centres[:2, 0].max()
-    assert np.allclose(seen_at(ax, [centres[:2].mean(0), centres[2:].mean(0)]), [[1, 0, 0], [0, 0, 1]])
+    assert np.allclose(seen_at(ax, [centres[:2].mean(0), centres[2:].mean(0)]), faded, atol=0.01)
     assert {"p", "q"} <= {text.get_text() for text in ax.texts}
-    assert np.allclose(seen_at(ts.pl.spatial(cells[:2], "value", ax=axes()), [[100, 100]]), [1, 0, 0])
+    assert np.allclose(seen_at(ts.pl.spatial(cells[:2], "value", ax=axes()), [[100, 100]]), faded[0], atol=0.01)
 
 
 def test_a_mask_is_filled_cell_by_cell(data, monkeypatch):

@@ -57,7 +57,6 @@ def test_a_shuffled_table_is_joined_on_id_for_colour_hover_and_selection(form):
     values, classes = (np.asarray(one.data[0] if one.multiscale else one.data) for one in display.layers)
     expected = np.vectorize({900: 9.5, 3: 0.5, 12: 1.5, 40: 4.5, 7: np.nan, 0: np.nan}.get)(MASK)
     np.testing.assert_array_equal(values, expected)
-    assert display.layers[0].colorbar.visible
     assert isinstance(display.layers[0].data[0], dask.array.Array) == (form == "lazy pyramid")
 
     assert source.notices == [

@@ -16,13 +16,22 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection, LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 from scipy import sparse
 
-from napari_tissuestats.analysis.results.pictures import DIVERGING, GREEN, UNTESTED, VERMILLION, Map
+from napari_tissuestats.analysis.results.map_colours import (
+    ImageLook,
+    KeyEntry,
+    as_hex,
+    colours_of,
+    is_dark,
+    key_entries,
+    scale_colours,
+)
+from napari_tissuestats.analysis.results.pictures import DIVERGING, GREEN, VERMILLION, Map
 from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.atomic_write import replacing
@@ -32,6 +41,7 @@ FIGURE_TYPES = ("png", "svg", "pdf")
 BLUE_RED = LinearSegmentedColormap.from_list("blue-red", DIVERGING)
 _WIDTH_INCHES, _DOTS_PER_INCH, _MOST_CLASSES = 4.6, 300, 20
 _MOST_VECTOR_LINES = 50_000
+_FADED_INK = 0.3
 # Text stays editable, and a name with $ in it is no formula.
 _STYLE: Any = {"font.size": 8, "text.parse_math": False, "svg.fonttype": "none", "pdf.fonttype": 42}
 _one_at_a_time = threading.RLock()
@@ -54,6 +64,9 @@ class Stage:
     """Regions: the name, colour and geometry of each."""
     samples: tuple[tuple[str, float, float], ...] = ()
     """Where several lie side by side: the name of each, and the x and y of its top left corner."""
+    name_room: float = math.inf
+    """The height above a sample that its name may take."""
+    image_look: ImageLook = "faded"
 
 
 @contextmanager
@@ -86,13 +99,10 @@ def map_figure(stage: Stage, shown: Map) -> Figure:
 
 
 def draw_map(axes: Axes, stage: Stage, shown: Map, legend_columns: int = 1) -> None:
-    scale = ScalarMappable(Normalize(*shown.limits), BLUE_RED if shown.signed else "viridis")
-    _draw_stage(axes, stage)
-    _draw_cells(axes, stage, shown, scale)
-    keys = [
-        Patch(facecolor=colour, edgecolor="#404040", linewidth=0.3, label=f"{readable(name, 44)} ({count:,})")
-        for name, colour, count in shown.legend[: _MOST_CLASSES * legend_columns]
-    ]
+    backdrop = _draw_stage(axes, stage)
+    dark = backdrop is not None and is_dark(backdrop[::8, ::8])
+    has_unlisted = _draw_cells(axes, stage, shown, dark)
+    keys = _class_keys(shown, dark, has_unlisted, _MOST_CLASSES * legend_columns)
     for name, colour, geometry in stage.outlines:
         for line in shapely.get_parts(geometry.boundary if geometry.area else geometry):
             for ink, weight in (("#000000", 2), (colour, 1.2)):
@@ -100,13 +110,11 @@ def draw_map(axes: Axes, stage: Stage, shown: Map, legend_columns: int = 1) -> N
         keys.append(Patch(facecolor="none", edgecolor=colour, linewidth=1.5, label=readable(name, 44)))
     has_bar = shown.values is not None
     lines = [shown.title] if has_bar else [shown.title, shown.caption]
-    axes.set_title("\n".join(readable(line, 60) for line in lines if line), loc="left")
+    axes.set_title(
+        "\n".join(readable(line, 60) for line in lines if line), loc="left", pad=12 if stage.samples else None
+    )
     if has_bar:
-        known, (low, high) = np.asarray(shown.values)[shown.codes < 0], shown.limits
-        ends = ("neither", "min", "max", "both")[int((known < low).any() + 2 * (known > high).any())]
-        width = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
-        bar = axes.inset_axes((1 + 0.1 / width, 0.5, 0.13 / width, 0.5))
-        axes.figure.colorbar(scale, bar, extend=ends, label=readable(shown.caption, 26))
+        _draw_colour_bar(axes, shown, dark)
     if keys:
         corner = (
             {"loc": "lower left", "bbox_to_anchor": (1, 0)}
@@ -116,6 +124,35 @@ def draw_map(axes: Axes, stage: Stage, shown: Map, legend_columns: int = 1) -> N
         labels = [f" {key.get_label()}" for key in keys]
         columns = min(legend_columns, math.ceil(len(keys) / _MOST_CLASSES))
         axes.legend(keys, labels, frameon=False, handlelength=1, ncols=columns, **corner)
+
+
+def _class_keys(shown: Map, dark: bool, has_unlisted: bool, most: int) -> list[Patch]:
+    entries = key_entries(shown, dark, has_unlisted)
+    if shown.style.isolated is not None and not shown.blended:
+        chosen = [one for one in entries if one.code == shown.style.isolated]
+        others = len(shown.codes) - sum(one.count or 0 for one in chosen)
+        entries = [*chosen, KeyEntry("all others", as_hex(scale_colours(shown, dark)[0]), None, others)]
+    keys = []
+    for entry in entries[:most]:
+        size = "" if entry.count is None else f" ({entry.count:,})"
+        label = readable(entry.label, 44) + size
+        keys.append(Patch(facecolor=entry.colour, edgecolor="#404040", linewidth=0.3, label=label))
+    if len(entries) > most:
+        keys[-1] = Patch(facecolor="none", label=f"and {len(entries) - most + 1} more")
+    return keys
+
+
+def _draw_colour_bar(axes: Axes, shown: Map, dark: bool) -> None:
+    """With a word at each end."""
+    low, high = shown.limits
+    least, most = shown.extremes
+    ends = ("neither", "min", "max", "both")[(least < low) + 2 * (most > high)]
+    scale = ScalarMappable(Normalize(low, high), ListedColormap(scale_colours(shown, dark)))
+    width = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
+    bar = axes.inset_axes((1 + 0.1 / width, 0.52, 0.13 / width, 0.42))
+    axes.figure.colorbar(scale, bar, extend=ends, label=readable(shown.caption, 26))
+    bar.text(0, -0.08, shown.ends[0], va="top", fontsize="small", transform=bar.transAxes)
+    bar.text(0, 1.08, shown.ends[1], va="bottom", fontsize="small", transform=bar.transAxes)
 
 
 def draw_graph(axes: Axes, stage: Stage, graph: Graph) -> None:
@@ -140,17 +177,42 @@ def draw_graph(axes: Axes, stage: Stage, graph: Graph) -> None:
         axes.legend(frameon=False, markerscale=1 / weight, loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _draw_stage(axes: Axes, stage: Stage) -> None:
-    """The image, the samples' names and the scale bar."""
+def _draw_stage(axes: Axes, stage: Stage) -> Floats | None:
+    """The image, the samples' names and the scale bar. It returns the image as drawn."""
     left, right, bottom, top = stage.extent
     axes.set(frame_on=False, xticks=[], yticks=[])
-    if stage.backdrop is not None:
-        axes.imshow(stage.backdrop, extent=stage.extent, interpolation="none")
-    for name, x, y in stage.samples:
-        paper = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        axes.text(x, y, readable(name, 30), va="top", fontsize="small", color="black", bbox=paper)
+    backdrop = _backdrop(stage)
+    if backdrop is not None:
+        axes.imshow(backdrop, extent=stage.extent, interpolation="none")
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+    _add_sample_names(axes, stage)
     _add_scale_bar(axes, stage)
+    return backdrop
+
+
+def _backdrop(stage: Stage) -> Floats | None:
+    """Faded into a white page. Fluorescence fades as its negative, or the page would turn grey."""
+    image = stage.backdrop
+    if image is None or stage.image_look == "original":
+        return image
+    grey = np.broadcast_to(image.mean(axis=-1, keepdims=True), image.shape)
+    if stage.image_look == "grey":
+        return grey
+    covered = grey[..., 0] < 1
+    if covered.any() and is_dark(image[covered][::50]):
+        return np.where(grey < 1, 1 - _FADED_INK * grey, 1)
+    return 1 - _FADED_INK * (1 - image)
+
+
+def _add_sample_names(axes: Axes, stage: Stage) -> None:
+    left, right, bottom, top = stage.extent
+    width, height = axes.get_position().size * axes.figure.bbox.size * 72 / axes.figure.dpi
+    points_per_unit = min(width / (right - left), height / (bottom - top))
+    size = min(0.8 * stage.name_room * points_per_unit, matplotlib.rcParams["font.size"])
+    paper = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0}
+    for name, x, y in stage.samples:
+        if left <= x < right and top <= y < bottom:
+            axes.text(x, y, readable(name, 30), va="bottom", fontsize=max(size, 1), color="black", bbox=paper)
 
 
 def readable(text: object, width: int) -> str:
@@ -159,18 +221,12 @@ def readable(text: object, width: int) -> str:
     return "\n".join(textwrap.wrap(printable, width, max_lines=3, placeholder="..."))
 
 
-def _draw_cells(axes: Any, stage: Stage, shown: Map, scale: ScalarMappable) -> None:
-    classes = to_rgba_array(["none", *(colour for _, colour in shown.classes), UNTESTED[1]])
+def _draw_cells(axes: Any, stage: Stage, shown: Map, dark: bool) -> bool:
+    """It returns whether there are labels without a row."""
     if stage.fill is not None:
         values, codes = stage.fill(shown)
-    else:
-        values, codes = np.zeros(len(shown.codes)) if shown.values is None else shown.values, shown.codes + 1
-    colours = np.where((codes > 0)[..., None], classes[codes], scale.to_rgba(values))
-    if stage.fill is not None:
-        if stage.backdrop is None and shown.signed:  # or cells near 0 would vanish into the paper
-            axes.imshow([[(0.82, 0.82, 0.82)]], extent=stage.extent)
-        axes.imshow(colours, extent=stage.extent, interpolation="none")
-        return
+        axes.imshow(colours_of(shown, dark, values, codes), extent=stage.extent, interpolation="none")
+        return bool((codes == shown.unlisted_code).any())
     discs = EllipseCollection(
         stage.sizes,
         stage.sizes,
@@ -178,11 +234,11 @@ def _draw_cells(axes: Any, stage: Stage, shown: Map, scale: ScalarMappable) -> N
         units="xy",
         offsets=stage.centres,
         offset_transform=axes.transData,
-        facecolors=colours,
-        edgecolors="#404040",
-        linewidths=min(8 / np.sqrt(len(colours)), 0.35),
+        facecolors=colours_of(shown, dark),
+        linewidths=0,
     )
     axes.add_collection(discs)
+    return False
 
 
 def _add_scale_bar(axes: Any, stage: Stage) -> None:

@@ -1,19 +1,43 @@
-"""Colour scales, safe for colour-blind readers."""
+"""Giving a map's layers their colours. It is quick, and needs nothing but the layer and the map."""
 
-import numpy as np
-from napari.utils.color import ColorArray
-from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
+from typing import Any
+from zlib import crc32
 
-from napari_tissuestats.analysis.results.pictures import DIVERGING, Map
-from napari_tissuestats.base.arrays import Floats
+from napari.layers import Labels, Layer, Points
+from napari.utils.colormaps import Colormap, DirectLabelColormap
+
+from napari_tissuestats.analysis.results.map_colours import (
+    class_colours,
+    colour_map_names,
+    colours_of,
+    scale_colours,
+)
+from napari_tissuestats.analysis.results.maps import Map
+
+_COLOURED_AS = "tissuestats_colours"
 
 
-def colour_scale(shown: Map) -> Colormap:
-    colours = list(DIVERGING) if shown.signed else AVAILABLE_COLORMAPS["viridis"].colors
-    name = "blue-red" if shown.signed else "viridis"
-    return Colormap(colours, name=f"tissuestats {name}", display_name=name)
+def colour_layer(layer: Layer, shown: Map, dark: bool) -> None:
+    if isinstance(layer, Points):
+        if len(layer.data) == len(shown.codes):  # the user may have deleted some
+            layer.face_color = layer.border_color = colours_of(shown, dark)
+    elif isinstance(layer, Labels):
+        table = class_colours(shown, dark)
+        if layer.metadata.get(_COLOURED_AS) != (mark := crc32(table.tobytes())):
+            layer.metadata[_COLOURED_AS] = mark
+            colours: dict[Any, Any] = dict(enumerate(table[1:], start=1))
+            layer.colormap = DirectLabelColormap(color_dict={**colours, None: "transparent"})
+    elif shown.values is not None:
+        if layer.colormap.name != (scale := _colour_scale(shown, dark)).name:
+            layer.colormap = scale
+        ends = (*shown.limits, *shown.extremes)
+        layer.contrast_limits_range = min(ends), max(ends)
+        layer.contrast_limits = shown.limits
 
 
-def class_colours(shown: Map) -> Floats:
-    """RGBA per class."""
-    return np.asarray(ColorArray([colour for _, colour in shown.classes]))
+def _colour_scale(shown: Map, dark: bool) -> Colormap:
+    """napari knows a colour map by its name, so the name holds a checksum of the colours."""
+    colours = scale_colours(shown, dark)
+    chosen = shown.style.colour_map or colour_map_names(shown)[0]
+    label = chosen if isinstance(chosen, str) else "chosen"
+    return Colormap(colours, name=f"tissuestats {crc32(colours.tobytes()):x}", display_name=label)

@@ -1,6 +1,6 @@
 """What a section's maps are drawn on where there is no viewer: the scene that the window would open with."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,10 +17,12 @@ from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.axes import swap_axes
 from napari_tissuestats.export.figures import Stage
 from napari_tissuestats.graph.positions import typical_spacing
+from napari_tissuestats.graph.samples import Samples, columns_of
 from napari_tissuestats.io.stores.results_file import KEY, has_results
 from napari_tissuestats.layers.drawing.point_pyramids import MOST_OUTLINED, MOST_POINTS, Dots
 from napari_tissuestats.layers.drawing.resampling import Grid, blended, transformed
 from napari_tissuestats.layers.drawing.sample_layout import Layout
+from napari_tissuestats.layers.drawing.sample_names import place_names
 from napari_tissuestats.layers.drawing.section_scene import ROWS_AS_LABELS, STAIN_COLOURS, LayerData, scene_of
 
 _Fill = Callable[[Map], tuple[Any, Any]]
@@ -50,8 +52,12 @@ class SectionStage:
             centres=centres,
             sizes=sizes,
             fill=_fill(tissue.cells, ground, swap_axes(centres), sizes, grid),
-            samples=tuple(_sample_corners(tissue.cells, layout, centres)),
         )
+        samples = layout.samples or _named_samples(tissue, sample)
+        if len(samples) > 1:
+            places = place_names(samples, centres, 2 * sizes.max())
+            corners = tuple((name, x, y) for name, (x, y) in zip(places.names, places.corners, strict=True))
+            stage = replace(stage, samples=corners, name_room=places.room)
         return cls(tissue, layout, stage)
 
     def with_regions(self, regions: Sequence[Region]) -> Stage:
@@ -84,6 +90,15 @@ def _as_analysed(tissue: Tissue) -> AnnData:
     return AnnData(obs=tissue.cells.obs.copy(), obsm={"spatial": tissue.positions})
 
 
+def _named_samples(tissue: Tissue, sample: str | tuple[str, ...] | None) -> Samples:
+    """Of those that lie apart as they are."""
+    obs = tissue.cells.obs
+    columns = columns_of(sample, obs)
+    if columns and set(columns) <= set(obs.columns) and obs[list(columns)].notna().all(axis=None):
+        return Samples.by_columns(obs, columns)
+    return Samples.of(None, len(obs))
+
+
 def _moved(places: Floats, shift: Floats, scale: float) -> Floats:
     return (places + shift) * scale
 
@@ -95,14 +110,6 @@ def _cell_size(ground: LayerData, layout: Layout) -> float:
     if MOST_OUTLINED < len(layout.positions) <= MOST_POINTS:
         return max(size, spacing)
     return size
-
-
-def _sample_corners(cells: AnnData, layout: Layout, centres: Floats) -> Iterator[tuple[str, float, float]]:
-    if layout.samples is not None:
-        names = np.array(layout.samples.names, object)[layout.samples.codes]
-        corners = pd.DataFrame(centres).groupby(names).min()
-        for name, (x, y) in corners.iterrows():
-            yield str(name), x, y
 
 
 def _to_world(style: dict[str, Any]) -> Floats:
@@ -158,8 +165,7 @@ def _mask_fill(labels: Ints, ids: Ints) -> _Fill:
     rows = row_of.reindex(labels.ravel().astype(np.int64), fill_value=-1).to_numpy().reshape(labels.shape)
 
     def fill(shown: Map) -> tuple[Floats, Ints]:
-        """Class 0 is the background, and the last is a label without a row."""
-        codes = np.append(shown.codes + 1, len(shown.classes) + 1)[rows]
+        codes = np.append(shown.drawn_codes, shown.unlisted_code)[rows]
         values = np.append(_values_of(shown), np.nan)[rows]
         return np.where(labels > 0, values, np.nan), np.where(labels > 0, codes, 0)
 
@@ -170,7 +176,7 @@ def _fill_dots(dots: Dots, grid: Grid, shown: Map) -> tuple[Floats, Ints]:
     to_world = np.diag([dots.pixel, dots.pixel, 1.0])
     to_world[:2, 2] = dots.corner
     values = dots.pyramid(_values_of(shown).astype(np.float32))
-    codes = dots.pyramid((shown.codes + 1).astype(np.min_scalar_type(len(shown.classes) + 1)))
+    codes = dots.pyramid(shown.drawn_codes.astype(np.min_scalar_type(shown.drawn_codes.max())))
     return grid.sample(values, to_world, 0, np.nan), grid.sample(codes, to_world, 0, 0)
 
 

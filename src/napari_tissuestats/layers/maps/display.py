@@ -1,18 +1,27 @@
 """Our layers in a viewer: one live map that is recoloured in place, those that were kept, and the graph."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Layer
+from napari.layers import Image, Layer
+from napari.utils.events import EventEmitter
 
-from napari_tissuestats.analysis.results.pictures import Map
+from napari_tissuestats.analysis.results.map_colours import ImageLook, as_hex
+from napari_tissuestats.analysis.results.maps import Map
 from napari_tissuestats.graph.graph import Graph
+from napari_tissuestats.layers.drawing.colours import colour_layer
 from napari_tissuestats.layers.maps.graph_edges import graph_layers
+from napari_tissuestats.layers.maps.image_fading import ImageFading
 from napari_tissuestats.layers.maps.layer_list import Stack
 from napari_tissuestats.layers.maps.legend import Legend
+from napari_tissuestats.layers.maps.sample_labels import SampleLabels
 from napari_tissuestats.layers.sources.section_layers import OVERVIEW
 from napari_tissuestats.layers.sources.source import MADE_BY_US, Source
+
+_CHANGES_OF_BACKGROUND = ("inserted", "removed", "reordered", "visible", "opacity", "blending")
 
 
 def frame(viewer: ViewerModel, layer: Layer, unless_closer: float = np.inf) -> None:
@@ -21,10 +30,15 @@ def frame(viewer: ViewerModel, layer: Layer, unless_closer: float = np.inf) -> N
     if viewer.dims.ndisplay != 2 or viewer.canvas.grid.enabled or min(shown) < -layer.ndim:
         return
     low, high = viewer.layers.get_extent([layer]).world[:, shown]
-    # Narrower than the canvas, to leave room for the legend and the colour bar.
-    zoom = np.min(np.multiply(viewer.canvas.size, (0.88, 0.72)) / np.maximum(high - low, 1e-9))
+    # Lower than the canvas, to leave room for the samples' names and the scale bar.
+    zoom = np.min(np.multiply(viewer.canvas.size, (0.88, 0.94)) / np.maximum(high - low, 1e-9))
     if (camera := viewer.scene.camera).zoom < unless_closer * zoom:
         camera.center, camera.zoom = tuple((low + high) / 2), zoom
+
+
+def _kind(shown: Map) -> tuple[bool, bool]:
+    """Maps of one kind can share a colour map and a range."""
+    return shown.signed, shown.is_amount
 
 
 class MapDisplay:
@@ -34,32 +48,123 @@ class MapDisplay:
         self.cells: Source | None = None
         """What is framed while there is no map."""
         self.shown: Map | None = None
+        """The live map as it was given. `legend.top` has the user's choices too."""
         self.layers: list[Layer] = []
         self.graph_layers: list[Layer] = []
         self.legend = Legend(viewer)
+        self.sample_labels = SampleLabels(viewer)
+        self.changed = EventEmitter(type_name="changed")
+        """The map on top, or its colours."""
+        self.image_look: ImageLook = "faded"
+        self.is_dark = True
+        """Whether the map lies on a dark background."""
+        self._fading = ImageFading(viewer)
+        self._colour_maps: dict[tuple[bool, bool], str] = {}
+        self._kept_limits: dict[tuple[bool, bool], tuple[float, float]] = {}
+        self._sources: dict[Any, Source] = {}
+        """By the id of a map's layer, as is the next."""
+        self._coloured: dict[Any, tuple[Map, bool]] = {}
         self._covered: str | None = None
+        self._is_attached = True
+        self._is_changing = False
         viewer.layers.events.connect(self._on_layers)
+        viewer.canvas.events.background_color.connect(self._refresh)
+        viewer.canvas.events.background_color_override.connect(self._refresh)
+
+    @property
+    def is_on_top(self) -> bool:
+        """Whether the live map is, or the last one that was kept."""
+        top = self.legend.top
+        return top is not None and self.shown is not None and top.codes is self.shown.codes
+
+    @property
+    def top_source(self) -> Source | None:
+        return next((self._sources.get(layer.unique_id) for layer in self.legend.layers), None)
+
+    @property
+    def has_image(self) -> bool:
+        return bool(self._fading.images)
+
+    @property
+    def keeps_limits(self) -> bool:
+        return (top := self.legend.top) is not None and _kind(top) in self._kept_limits
+
+    def attach(self) -> None:
+        self._is_attached = True
+        self._refresh()
+
+    def detach(self) -> None:
+        """The maps stay, and the images get their own look back."""
+        self.sample_labels.show(None)
+        self._recolour("original")
+        self._is_attached = False
 
     def show(self, source: Source, shown: Map, rendered: Any) -> None:
         fresh = (
             source is not self.source or not self.layers or not all(one in self._stack for one in self.layers)
         )
-        if fresh:
-            self._stack.remove(self.layers)
-            self.source, self.layers = source, source.new_layers(rendered)
-        self.shown = shown
-        for number, layer in enumerate(self.layers):
-            layer.metadata[MADE_BY_US] = shown
-            layer.name = shown.title if number == 0 else f"{shown.title} classes"
-        source.paint(self.layers, shown, rendered)
-        if fresh:
-            for layer in self.layers:
-                self._stack.add(layer)
-            if source.unit:
-                self._viewer.canvas.overlays.scale_bar.visible = True
-        self._raise()
-        self.legend.refresh()
-        self._cover_overview()
+        with self._changing():
+            if fresh:
+                self._stack.remove(self.layers)
+                self.source, self.layers = source, source.new_layers(rendered)
+            self.shown = shown
+            styled = self.styled(shown)
+            for number, layer in enumerate(self.layers):
+                layer.metadata[MADE_BY_US] = styled
+                layer.name = shown.title if number == 0 else f"{shown.title} classes"
+                self._sources[layer.unique_id] = source
+            source.paint(self.layers, styled, rendered)
+            if fresh:
+                for layer in self.layers:
+                    self._stack.add(layer)
+                if source.unit:
+                    self._viewer.canvas.overlays.scale_bar.visible = True
+            self._raise()
+            self._cover_overview()
+
+    def styled(self, shown: Map) -> Map:
+        """With the colour map, and the range, that the user chose for maps of its kind."""
+        chosen = {
+            "colour_map": shown.style.colour_map or self._colour_maps.get(_kind(shown)),
+            "limits": shown.style.limits or self._kept_limits.get(_kind(shown)),
+        }
+        if shown.values is None or all(getattr(shown.style, name) == one for name, one in chosen.items()):
+            return shown
+        return shown.with_style(**chosen)
+
+    def set_colour_map(self, name: str) -> None:
+        """Of the map on top, and of later ones of its kind."""
+        if (top := self.legend.top) is not None:
+            self._colour_maps[_kind(top)] = name
+            self._restyle(top, top.with_style(colour_map=name))
+
+    def set_limits(self, limits: tuple[float, float] | None) -> None:
+        """Of the map on top. None is its automatic range."""
+        if (top := self.legend.top) is not None:
+            changed = top.with_limits(*limits) if limits else top.with_style(limits=None)
+            if self._kept_limits.pop(_kind(top), None) and limits:
+                self._kept_limits[_kind(top)] = limits
+            self._restyle(top, changed)
+
+    def keep_limits(self, keep: bool) -> None:
+        """Whether later maps of its kind get the range of the map on top."""
+        if (top := self.legend.top) is not None:
+            self._kept_limits.pop(_kind(top), None)
+            if keep:
+                self._kept_limits[_kind(top)] = top.limits
+
+    def set_image_look(self, look: ImageLook) -> None:
+        self.image_look = look
+        self._refresh()
+
+    def redraw(self, before: Map, after: Map, rendered: Any) -> None:
+        """The map on top in a style that had to be rendered anew, unless another has taken its place."""
+        if self.legend.top is before and (source := self.top_source) is not None:
+            layers = self.legend.layers
+            with self._changing():
+                self._restyle(before, after)
+                if len(layers) == len(rendered or layers):  # the user may have deleted one of two
+                    source.paint(layers, after, rendered)
 
     def show_graph(self, source: Source | None, graph: Graph | None) -> None:
         """With None, remove it."""
@@ -87,11 +192,65 @@ class MapDisplay:
             layer.name = f"{layer.name} ({layer.metadata[MADE_BY_US].caption})"
         self.layers = []
 
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        """Colours follow once, after all the steps."""
+        was_changing = self._is_changing
+        self._is_changing = True
+        try:
+            yield
+        finally:
+            self._is_changing = was_changing
+        self._refresh()
+
+    def _restyle(self, before: Map, after: Map) -> None:
+        for layer in self._viewer.layers:
+            if layer.metadata.get(MADE_BY_US) is before:
+                layer.metadata[MADE_BY_US] = after
+        self._refresh()
+
+    def _refresh(self) -> None:
+        if self._is_attached and not self._is_changing:
+            self._recolour(self.image_look)
+            self.changed()
+
+    def _recolour(self, look: ImageLook) -> None:
+        self._is_changing = True
+        try:
+            self._fading.apply(look, over=next(iter(self.legend.layers), None))
+            self.is_dark = self._fading.is_dark
+            for layer in self._viewer.layers:
+                wanted = layer.metadata.get(MADE_BY_US), self.is_dark
+                if wanted[0] and layer.visible and self._coloured.get(layer.unique_id) != wanted:
+                    self._coloured[layer.unique_id] = wanted
+                    colour_layer(layer, *wanted)
+        finally:
+            self._is_changing = False
+
+    def _follow_controls(self, layer: Layer, changed: str) -> None:
+        """napari's own controls change a map's image too, and the key must stay true."""
+        shown = layer.metadata.get(MADE_BY_US)
+        if not isinstance(layer, Image) or not shown or self._is_changing or not self._is_attached:
+            return
+        if changed == "colormap":
+            colours = tuple(map(as_hex, layer.colormap.map(np.linspace(0, 1, 65))))
+            self._restyle(shown, shown.with_style(colour_map=colours))
+        elif layer.contrast_limits[0] < layer.contrast_limits[1]:
+            self._restyle(shown, shown.with_limits(*layer.contrast_limits))
+
     def _on_layers(self, event: Any) -> None:
+        if event.type in ("colormap", "contrast_limits"):
+            self._follow_controls(event.sources[0], event.type)
+        if event.type == "removed":
+            self._fading.restore(event.value)
+            self._sources.pop(event.value.unique_id, None)
+            self._coloured.pop(event.value.unique_id, None)
         if event.type == "removed" and self.source is not None and self.source.lies_on(event.value):
             self._stack.remove(self.layers)
         if event.type == "removed" or (event.type == "visible" and event.sources[0].metadata.get(MADE_BY_US)):
             self._cover_overview()
+        if event.type in _CHANGES_OF_BACKGROUND:
+            self._refresh()
 
     def _cover_overview(self) -> None:
         """The live map draws every cell, so the grey picture of them under it would only cost time."""

@@ -1,6 +1,6 @@
 """What the viewer shows under a map, resampled to one upright picture for a figure."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,12 +8,15 @@ import numpy as np
 import shapely
 from napari.layers import Image, Layer
 
+from napari_tissuestats.analysis.results.map_colours import ImageLook
 from napari_tissuestats.analysis.results.pictures import Map
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.axes import swap_axes
 from napari_tissuestats.export.figures import Stage
 from napari_tissuestats.layers.drawing.resampling import Grid, blended, transformed
+from napari_tissuestats.layers.maps.image_fading import own_value
+from napari_tissuestats.layers.maps.sample_labels import NAME_ROOM
 from napari_tissuestats.layers.sources.channels import is_mask
 from napari_tissuestats.layers.sources.raster_maps import RasterMaps
 from napari_tissuestats.layers.sources.source import MADE_BY_US, Source, world_matrix
@@ -21,16 +24,24 @@ from napari_tissuestats.layers.sources.source import MADE_BY_US, Source, world_m
 
 def stage_maker(
     source: Source,
-    layers: Iterable[Layer],
+    layers: Sequence[Layer],
     point: Sequence[float] = (),
     seen: Floats | None = None,
+    image_look: ImageLook = "faded",
 ) -> Callable[[Sequence[Region]], Stage]:
     """Notes how the layers look now. What it returns is slow, and safe off the window's thread.
 
     `seen` has the corners of the part of the world to show, if not all.
     """
+    names, room = _sample_names(layers)
     images = [
-        (layer.data, world_matrix(layer), _colouring(layer), layer.opacity, layer.blending == "additive")
+        (
+            layer.data,
+            world_matrix(layer),
+            _colouring(layer),
+            own_value(layer, "opacity"),
+            layer.blending == "additive",
+        )
         for layer in layers
         if isinstance(layer, Image)
         and layer.visible
@@ -67,13 +78,26 @@ def stage_maker(
             sizes,
             fill,
             tuple(outlines),
+            samples=names,
+            name_room=room,
+            image_look=image_look,
         )
 
     return make
 
 
+def _sample_names(layers: Sequence[Layer]) -> tuple[tuple[tuple[str, float, float], ...], float]:
+    for layer in layers:
+        if NAME_ROOM in layer.metadata and layer.visible:
+            corners = zip(layer.features["sample"], swap_axes(layer.data), strict=True)
+            return tuple((name, x, y) for name, (x, y) in corners), layer.metadata[NAME_ROOM]
+    return (), np.inf
+
+
 def _colouring(layer: Image) -> Callable[[Any], Floats]:
-    (low, high), gamma, colours = layer.contrast_limits, layer.gamma, None if layer.rgb else layer.colormap
+    low, high = layer.contrast_limits
+    gamma = layer.gamma
+    colours = None if layer.rgb else own_value(layer, "colormap")
 
     def colour(pixels: Any) -> Floats:
         scaled = ((pixels - low) / (high - low)).clip(0, 1) ** gamma

@@ -38,7 +38,7 @@ class Readout:
 
     @property
     def map_is_live(self) -> bool:
-        return self._display.shown is not None and self._display.legend.top is self._display.shown
+        return self._display.is_on_top
 
     def cell_at(self, position: Any) -> int | None:
         source = self.source

@@ -27,6 +27,13 @@ class Stack:
         if active is not None and (on_top or active.mode != "pan_zoom"):
             layers.selection.active = active
 
+    def add_above(self, layer: Layer, other: Layer) -> None:
+        """Right above it, and with the selection as it was."""
+        layers = self._viewer.layers
+        active = layers.selection.active
+        layers.insert([one.unique_id for one in layers].index(other.unique_id) + 1, layer)
+        layers.selection.active = active
+
     def remove(self, layers: list[Layer]) -> None:
         """And empty the list. napari fails if a layer goes while it deletes a selection, so then ours wait."""
         self._unwanted += layers

@@ -20,6 +20,8 @@ from napari_tissuestats.layers.drawing.section_scene import ROWS_AS_LABELS
 from napari_tissuestats.layers.sources.labels import LabelsSource
 from napari_tissuestats.layers.sources.source import split_zoom
 
+_MOST_PIXELS_SEARCHED = 2**24
+
 
 class FilledSource(LabelsSource):
     def fitted(self, cells: AnnData) -> AnnData:
@@ -36,7 +38,8 @@ class FilledSource(LabelsSource):
     def _read(self) -> Tissue:
         tissue, (self.centres, pixel) = Tissue.of(self._metadata["adata"]), self._metadata[ROWS_AS_LABELS]
         n_cells, mask = tissue.cells.n_obs, self._levels[0]
-        self.framed, self._has_unlisted = False, not has_outlines(tissue.cells)
+        self.framed = False
+        self.has_unlisted = not has_outlines(tissue.cells) and _has_label_above(self._levels[-1], n_cells)
         self._labels = pd.MultiIndex.from_arrays(
             [np.zeros(n_cells, np.uint64), np.arange(1, n_cells + 1, dtype=np.uint64)]
         )
@@ -59,3 +62,10 @@ class FilledSource(LabelsSource):
             unit=self.unit,
             touching=tissue.touching or touching_in_mask,
         )
+
+
+def _has_label_above(coarsest: Any, last: int) -> bool:
+    """A mask too large to look through is taken to have one."""
+    return bool(
+        np.prod(coarsest.shape, dtype=float) > _MOST_PIXELS_SEARCHED or np.asarray(coarsest).max() > last
+    )

@@ -75,7 +75,7 @@ class LabelsSource(RasterMaps):
             self._tell_of_pieces(parts)
         centres = np.concatenate([regions.centres for *_, regions in parts])[places]
         self.centres = np.column_stack([frames[places], centres]) if self.framed else centres
-        self._labels, self._has_unlisted = labels[places], len(places) < len(labels)
+        self._labels, self.has_unlisted = labels[places], len(places) < len(labels)
         if self.framed:
             cells = cells.copy()
             cells.obs[FRAME] = pd.Categorical(frames[places].astype(str))

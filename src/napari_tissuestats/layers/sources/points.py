@@ -22,7 +22,6 @@ from napari_tissuestats.graph.positions import positions_of, typical_spacing
 from napari_tissuestats.io.tables.cell_ids import as_text, find_rows
 from napari_tissuestats.io.tables.cell_table import has_labels
 from napari_tissuestats.io.tables.column_words import ID_HEADING
-from napari_tissuestats.layers.drawing.colours import class_colours, colour_scale
 from napari_tissuestats.layers.drawing.point_pyramids import MOST_OUTLINED, MOST_POINTS
 from napari_tissuestats.layers.sources.features import cells_from_features
 from napari_tissuestats.layers.sources.source import Source, split_zoom
@@ -147,8 +146,7 @@ class PointsSource(Source):
         layer = Points(
             self.centres,
             size=self._drawn_sizes,
-            border_color="#000000",
-            border_width=0.05 * outlined,
+            border_width=0.12 * outlined,  # which hides the border of the spots under it
             canvas_size_limits=(3, 10000),
             antialiasing=0.5 * outlined,
             blending="translucent_no_depth",
@@ -159,27 +157,15 @@ class PointsSource(Source):
     def paint(self, layers: list[Layer], shown: Map, rendered: Any) -> None:
         (layer,) = layers
         names = np.array([*(name for name, _ in shown.classes), ""], object)
-        neutral = np.array([one in NEUTRAL for one in shown.classes])[shown.codes]
+        neutral = np.array([*(one in NEUTRAL for one in shown.classes), True])[shown.codes]
         values = np.where(neutral, np.nan, shown.codes) if shown.values is None else shown.values
-        layer.face_color_mode = "direct"  # or napari recolours at each of the next steps
         cell_names = self.tissue().cells.obs_names.to_numpy(object)
         layer.features = pd.DataFrame({"cell": cell_names, "value": values, "class": names[shown.codes]})
-        if shown.values is None:
-            layer.face_color = class_colours(shown)[shown.codes]
-        else:
-            layer.face_colormap = colour_scale(shown)
-            layer.face_contrast_limits = shown.limits
-            layer.face_color = "value"
-            if (classed := shown.codes >= 0).any():  # the colour bar stays, from the scale that was just set
-                layer.face_color = np.where(
-                    classed[:, None], class_colours(shown)[shown.codes], layer.face_color
-                )
-        if len(self.centres) > MOST_OUTLINED:  # napari gives a tiny point a border whatever its width
-            layer.border_color = layer.face_color
-        alone = shown.codes == shown.classes.index(ALONE)
+        alone = np.isin(shown.codes, [code for code, one in enumerate(shown.classes) if one == ALONE])
         if alone.any() or layer.metadata.get("crosses"):
             layer.symbol, layer.metadata["crosses"] = np.where(alone, "x", "disc"), bool(alone.any())
-        layer.visible = True
+        if not layer.visible:
+            layer.visible = True
 
     def mark(self, layer: Layer | None, rendered: Any, colour: str) -> Layer:
         if layer is None:

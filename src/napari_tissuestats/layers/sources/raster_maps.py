@@ -7,16 +7,12 @@ import pandas as pd
 from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import DirectLabelColormap
 
-from napari_tissuestats.analysis.results.pictures import UNTESTED, Map
+from napari_tissuestats.analysis.results.pictures import Map
 from napari_tissuestats.base.arrays import Bools, Floats
-from napari_tissuestats.layers.drawing.colours import class_colours, colour_scale
 from napari_tissuestats.layers.sources.source import Source
 
 
 class RasterMaps(Source):
-    _has_unlisted = False
-    """Whether the layer may have labels without a row."""
-
     @property
     def pixels_to_world(self) -> Floats:
         return self.to_world
@@ -26,13 +22,14 @@ class RasterMaps(Source):
         raise NotImplementedError
 
     def render(self, shown: Map) -> list[Any]:
-        """Values and classes. Class 0 is the background, and the last is a label without a row."""
-        codes = (shown.codes + 1).astype(np.min_scalar_type(len(shown.classes) + 1))
+        """Values, and `Map.drawn_codes`."""
+        codes = shown.drawn_codes
+        codes = codes.astype(np.min_scalar_type(max(codes.max(), shown.unlisted_code)))
         values = np.full(len(codes), np.nan) if shown.values is None else shown.values
         _ = shown.limits  # found here, off the window's thread
         return [
             self._fill(values.astype(np.float32), np.nan, np.nan),
-            self._fill(codes, 0, len(shown.classes) + 1),
+            self._fill(codes, 0, shown.unlisted_code),
         ]
 
     def new_layers(self, rendered: Any) -> list[Layer]:
@@ -40,11 +37,11 @@ class RasterMaps(Source):
         return [values, self._labels_layer(rendered[1], 1)]
 
     def paint(self, layers: list[Layer], shown: Map, rendered: Any) -> None:
-        values, classes = layers
+        classes = layers[1]
         # An empty layer costs as much to draw as a full one, and napari redraws whenever `visible` is set.
         wanted = (
             shown.values is not None,
-            shown.values is None or self._has_unlisted or (shown.codes >= 0).any(),
+            shown.values is None or self.has_unlisted or (shown.codes >= 0).any(),
         )
         for layer, data, visible in zip(layers, rendered, wanted, strict=True):
             if layer.visible and not visible:
@@ -53,16 +50,10 @@ class RasterMaps(Source):
                 layer.data = data
             if visible and not layer.visible:
                 layer.visible = True
-        if shown.values is not None:
-            if values.colormap.name != (scale := colour_scale(shown)).name:
-                values.colormap = scale
-            values.contrast_limits_range = values.contrast_limits = shown.limits
         if classes.metadata.get("classes") != shown.classes:
             classes.metadata["classes"] = shown.classes
-            colours: dict[Any, Any] = dict(enumerate([*class_colours(shown), UNTESTED[1]], start=1))
-            classes.colormap = DirectLabelColormap(color_dict={**colours, None: "transparent"})
             names = [*(name for name, _ in shown.classes), "no row in the table"]
-            classes.features = pd.DataFrame({"index": list(colours), "class": names})
+            classes.features = pd.DataFrame({"index": np.arange(1, len(names) + 1), "class": names})
 
     def render_marks(self, chosen: Bools) -> Any:
         return self._fill(chosen.astype(np.uint8), 0, 0)

@@ -33,6 +33,8 @@ class Source:
     framed: bool | None = False
     """Its first axis counts samples, and is no direction in space."""
 
+    has_unlisted = False
+    """Whether the layer has labels without a row, once `tissue` has run."""
     pixel_size: float | None = None
     """The µm of a step along the layer's last axis, if the user gave it in place of the layer's own scale."""
 
@@ -142,6 +144,7 @@ class Source:
         raise NotImplementedError
 
     def paint(self, layers: list[Layer], shown: Map, rendered: Any) -> None:
+        """Give the layers the map's values and classes. `colour_layer` then colours them."""
         raise NotImplementedError
 
     def cell_at(self, world_position: Any) -> int | None:

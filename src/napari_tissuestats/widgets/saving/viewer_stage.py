@@ -30,6 +30,6 @@ def stage_of(dock: DockParts, source: Source, zoomed: bool) -> Callable[[], "Sta
     if zoomed and viewer.dims.ndisplay == 2:
         camera = viewer.scene.camera
         seen = np.array(camera.center[-2:]) + np.outer([-0.5, 0.5], viewer.canvas.size) / camera.zoom
-    make = stage_maker(source, viewer.layers, viewer.dims.point, seen)
+    make = stage_maker(source, viewer.layers, viewer.dims.point, seen, dock.display.image_look)
     regions = drawn_regions(dock, source) if dock.tracker.regions.showing_shapes else list
     return lambda: make(regions())

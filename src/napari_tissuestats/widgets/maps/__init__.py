@@ -1,0 +1,1 @@
+"""The key of the map on top, and the choice of its colours."""

@@ -1,0 +1,102 @@
+"""The key of the map on top. It is a widget, and not a part of the canvas, so that it never covers tissue."""
+
+from functools import partial
+
+from qtpy.QtCore import QPoint
+from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QToolButton, QVBoxLayout, QWidget
+
+from napari_tissuestats.analysis.results.map_colours import key_entries
+from napari_tissuestats.layers.drawing.sample_names import shortened
+from napari_tissuestats.layers.maps.display import MapDisplay
+from napari_tissuestats.widgets.common.background_jobs import Worker
+from napari_tissuestats.widgets.common.controls import Text, tooltip
+from napari_tissuestats.widgets.maps.class_list import ClassList
+from napari_tissuestats.widgets.maps.colour_bar import ColourBar
+from napari_tissuestats.widgets.maps.colour_options import ColourOptions
+
+_LONGEST_TITLE = 80
+
+
+class MapKey(QWidget):
+    """It follows its display by itself, and is hidden while no map is showing."""
+
+    def __init__(self, display: MapDisplay, parent: QWidget | None = None, most_lines: int = 4) -> None:
+        """With more than `most_lines` of classes, they scroll."""
+        super().__init__(parent)
+        self._display = display
+        self.title = Text()
+        self.caption = Text()
+        self.options_button = QToolButton()
+        self.options_button.setText("Colours ▾")
+        self.options_button.setToolTip(
+            tooltip("The map's colours and range, and how the image under it looks.")
+        )
+        self.options_button.setStyleSheet("QToolButton { background: transparent; border: none; padding: 0 }")
+        self.bar = ColourBar()
+        self.classes = ClassList(most_lines)
+        self.options = ColourOptions(display, self)
+        self.problem = Text()
+        self.worker = Worker(self, "Drawing the map")
+        self._lay_out()
+        self.options_button.clicked.connect(self._open_options)
+        self.classes.picked.connect(self._isolate)
+        self.worker.failed.connect(self._on_failed)
+        display.changed.connect(self.refresh)
+        self.refresh()
+
+    def refresh(self) -> None:
+        display = self._display
+        shown = display.legend.top
+        if shown is None or self.parent() is not None:
+            self.setVisible(shown is not None)
+        if shown is None:
+            self.options.hide()
+            return
+        self.problem.say("")
+        self.title.say(shortened(shown.title, _LONGEST_TITLE))
+        self.caption.say(shown.caption)
+        self.bar.setVisible(shown.values is not None)
+        if shown.values is not None:
+            self.bar.show_map(shown, display.is_dark)
+        source = display.top_source
+        entries = key_entries(shown, display.is_dark, source is not None and source.has_unlisted)
+        self.classes.show_entries(entries, shown.style.isolated)
+        if self.options.isVisible():
+            self.options.show_map(shown)
+
+    def _lay_out(self) -> None:
+        self.setStyleSheet("#title { font-weight: bold }")
+        self.title.setObjectName("title")
+        heading = QHBoxLayout()
+        heading.setSpacing(6)
+        heading.addWidget(self.title, stretch=1)
+        heading.addWidget(self.options_button)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(1)
+        column.addLayout(heading)
+        for part in (self.caption, self.bar, self.classes, self.problem):
+            column.addWidget(part)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+
+    def _open_options(self) -> None:
+        if (shown := self._display.legend.top) is None:
+            return
+        options = self.options
+        options.show_map(shown)
+        options.adjustSize()
+        corner = self.mapToGlobal(QPoint(self.width() - options.width(), self.height()))
+        if corner.y() + options.height() > self.screen().availableGeometry().bottom():
+            corner.setY(corner.y() - self.height() - options.height())
+        options.move(corner)
+        options.show()
+
+    def _isolate(self, code: int) -> None:
+        shown = self._display.legend.top
+        source = self._display.top_source
+        if shown is not None and source is not None:
+            changed = shown.with_style(isolated=None if shown.style.isolated == code else code)
+            self.worker.start(partial(source.render, changed), partial(self._display.redraw, shown, changed))
+
+    def _on_failed(self, message: str) -> None:
+        self.problem.say(message, True)
