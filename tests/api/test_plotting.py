@@ -79,7 +79,8 @@ def test_cells_lie_on_their_image_the_right_way_up(drawn_as, monkeypatch):
     ax = ts.pl.spatial(cells, "kind", ax=axes())
     assert ax.yaxis_inverted()
     assert np.allclose(seen_at(ax, cells.obsm["spatial"] * 2), list(legend_of(ax).values()), atol=0.02)
-    assert np.allclose(seen_at(ax, [[140, 60], [60, 140]]), [[0.9] * 3, [1] * 3], atol=0.02)  # its negative, faded
+    # A dark image is drawn as its negative, faded.
+    assert np.allclose(seen_at(ax, [[140, 60], [60, 140]]), [[0.9] * 3, [1] * 3], atol=0.02)
     (bar,) = ax.findobj(lambda artist: artist.get_gid() == "scale-bar")
     length = np.ptp(bar.get_xdata()) * np.ptp(ax.get_xlim())
     assert [text.get_text() for text in ax.texts] == [f"{length:g} µm"]
@@ -98,7 +99,9 @@ def test_samples_lie_side_by_side_and_a_subset_on_its_own_image():
     assert centres[2:, 0].min() > centres[:2, 0].max()
     assert np.allclose(seen_at(ax, [centres[:2].mean(0), centres[2:].mean(0)]), faded, atol=0.01)
     assert {"p", "q"} <= {text.get_text() for text in ax.texts}
-    assert np.allclose(seen_at(ts.pl.spatial(cells[:2], "value", ax=axes()), [[100, 100]]), faded[0], atol=0.01)
+    assert np.allclose(
+        seen_at(ts.pl.spatial(cells[:2], "value", ax=axes()), [[100, 100]]), faded[0], atol=0.01
+    )
 
 
 def test_a_mask_is_filled_cell_by_cell(data, monkeypatch):

@@ -115,8 +115,11 @@ class Window:
 
     @property
     def legend(self):
-        overlays = self.viewer.canvas.overlays
-        return [overlays[name].text for name in overlays if "legend" in name and overlays[name].visible]
+        key = self.dock.presenter.key
+        if not key.isVisible():
+            return []
+        classes = [key.classes.item(row).text() for row in range(key.classes.count())]
+        return [f"{key.title.text()}\n{key.caption.text()}", *classes]
 
 
 @pytest.fixture

@@ -55,7 +55,7 @@ class SampleLabels:
         self.layers = [layer]
         self._resize()
         self._recolour()
-        self._stack.add(layer, on_top=True)
+        self._stack.add_above(layer, source.layer)
 
     def _resize(self) -> None:
         for layer in self.layers:

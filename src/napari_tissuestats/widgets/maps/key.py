@@ -35,12 +35,10 @@ class MapKey(QWidget):
         self.bar = ColourBar()
         self.classes = ClassList(most_lines)
         self.options = ColourOptions(display, self)
-        self.problem = Text()
         self.worker = Worker(self, "Drawing the map")
         self._lay_out()
         self.options_button.clicked.connect(self._open_options)
         self.classes.picked.connect(self._isolate)
-        self.worker.failed.connect(self._on_failed)
         display.changed.connect(self.refresh)
         self.refresh()
 
@@ -52,7 +50,6 @@ class MapKey(QWidget):
         if shown is None:
             self.options.hide()
             return
-        self.problem.say("")
         self.title.say(shortened(shown.title, _LONGEST_TITLE))
         self.caption.say(shown.caption)
         self.bar.setVisible(shown.values is not None)
@@ -75,7 +72,7 @@ class MapKey(QWidget):
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(1)
         column.addLayout(heading)
-        for part in (self.caption, self.bar, self.classes, self.problem):
+        for part in (self.caption, self.bar, self.classes):
             column.addWidget(part)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
 
@@ -97,6 +94,3 @@ class MapKey(QWidget):
         if shown is not None and source is not None:
             changed = shown.with_style(isolated=None if shown.style.isolated == code else code)
             self.worker.start(partial(source.render, changed), partial(self._display.redraw, shown, changed))
-
-    def _on_failed(self, message: str) -> None:
-        self.problem.say(message, True)

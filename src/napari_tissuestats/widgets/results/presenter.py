@@ -20,6 +20,7 @@ from napari_tissuestats.layers.maps.hover_text import Readout
 from napari_tissuestats.layers.sources.source import Source
 from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.forms.tab import Page, Tab
+from napari_tissuestats.widgets.maps.key import MapKey
 from napari_tissuestats.widgets.regions.tracker import RegionTracker
 from napari_tissuestats.widgets.results.inspector import Inspector
 from napari_tissuestats.widgets.results.panel import ResultsPanel
@@ -53,6 +54,7 @@ class Presenter(QObject):
         self._follower, self._tracker, self._runs = follower, tracker, runs
         self._tab, self.scope = tab, WHOLE
         self.display = MapDisplay(viewer)
+        self.key = MapKey(self.display, dock)
         self.readout, self.side_by_side = Readout(viewer, self.display), SideBySide(viewer, dock)
         self.inspector = Inspector(viewer, self.readout)
         self.results = results = ResultsPanel(self.inspector)
@@ -61,7 +63,7 @@ class Presenter(QObject):
         self._drawer = Worker(self, "Drawing the map")
         self._drawer.lasted.connect(results.summary.say)
         self._drawer.busy_changed.connect(self._on_drawing)
-        self.workers = self._drawer, self.inspector.worker
+        self.workers = self._drawer, self.inspector.worker, self.key.worker
         self.picked: tuple[str, ...] = ()
         """The gene or metabolite last chosen in a region's table."""
         self._drawn: tuple[_Drawn, Finished | None] | None = None
@@ -93,6 +95,7 @@ class Presenter(QObject):
         return self._runs.finished.get((self._tab, self.scope))
 
     def attach(self) -> None:
+        self.display.attach()
         self.readout.attach()
         self.inspector.attach()
 
@@ -102,6 +105,7 @@ class Presenter(QObject):
         self._refit.stop()
         self._drawer.cancel()
         with suppress(LookupError, RuntimeError):  # the window may have gone first
+            self.display.detach()
             self.side_by_side.clear()
 
     def show(self, tab: Tab, scope: int) -> None:
@@ -150,7 +154,9 @@ class Presenter(QObject):
 
     def _on_cells(self) -> None:
         self.readout.cells = self.display.cells = self._tracker.source
-        if self._follower.study is None:
+        study = self._follower.study
+        self.display.sample_labels.show(self._tracker.source, study.graph.samples if study else None)
+        if study is None:
             self.inspector.clear()
         elif self._tracker.comparing:
             self.make_room()
@@ -233,7 +239,7 @@ class Presenter(QObject):
         if self._drawn is not None:
             source, picture, rendered = self._drawn[0]
             try:
-                self.side_by_side.add(source, picture.map, rendered)
+                self.side_by_side.add(source, self.display.styled(picture.map), rendered)
             except InputError as error:
                 self.told.emit(str(error), True)
             self._refit.start()

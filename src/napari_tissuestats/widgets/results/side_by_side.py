@@ -14,6 +14,7 @@ from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.layers.maps.display import MapDisplay
 from napari_tissuestats.layers.sources.source import MADE_BY_US, Source
 from napari_tissuestats.widgets.common.controls import main_window
+from napari_tissuestats.widgets.maps.key import MapKey
 
 _MOST_PANES = 3
 
@@ -29,16 +30,19 @@ class Pane(QWidget):
             if isinstance(layer, Image) and layer.visible and MADE_BY_US not in layer.metadata:
                 self.viewer.add_layer(Layer.create(*layer.as_layer_data_tuple()))
         self.display.show(source, shown, rendered)
+        self.key = MapKey(self.display, self, most_lines=2)
+        main.events.theme.connect(self.follow_theme)
         self.close_button.setParent(self.canvas.widget(0))
         self.close_button.adjustSize()
+        self.close_button.move(6, 6)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.canvas)
+        layout.addWidget(self.canvas, stretch=1)
+        layout.addWidget(self.key)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
 
-    def resizeEvent(self, event: Any) -> None:
-        self.close_button.move(6, self.height() - self.close_button.height() - 10)
-        super().resizeEvent(event)
+    def follow_theme(self, event: Any) -> None:
+        self.viewer.theme = event.value
 
 
 class SideBySide(QObject):
@@ -69,6 +73,7 @@ class SideBySide(QObject):
         for viewer in (pane.viewer, *([] if self.panes else [self._viewer])):
             viewer.scene.camera.events.disconnect(self._follow)
             viewer.dims.events.disconnect(self._follow)
+        self._viewer.events.theme.disconnect(pane.follow_theme)
         pane.viewer.layers.clear()
         pane.canvas.close()
         pane.hide()
