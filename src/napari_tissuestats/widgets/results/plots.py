@@ -10,6 +10,7 @@ from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QFont
 
 from napari_tissuestats.analysis.results import pictures
+from napari_tissuestats.analysis.results.dot_plots import DotPlot
 from napari_tissuestats.analysis.results.pictures import (
     DIVERGING,
     Bars,
@@ -23,6 +24,7 @@ from napari_tissuestats.base.arrays import Bools, Floats
 from napari_tissuestats.layers.maps.legend import shortened
 from napari_tissuestats.widgets.common.controls import tooltip
 from napari_tissuestats.widgets.common.plot_selection import MARK, BrushView
+from napari_tissuestats.widgets.results.dot_plot import Dots, UprightAxis
 
 _PIXELS_PER_NAME = 11
 _PIXELS_PER_LETTER = 5.8
@@ -33,11 +35,14 @@ _BRUSH_TIP = "Drag to pick cells out on the tissue; click to let them go."
 
 class PlotView(pg.PlotWidget):
     square_clicked = Signal(object, object)
+    group_clicked = Signal(str)
+    """A name under a dot plot."""
     brushed = Signal(object)
     """A bool per cell, or None."""
 
     def __init__(self) -> None:
-        super().__init__(enableMenu=False, viewBox=BrushView())
+        super().__init__(enableMenu=False, viewBox=BrushView(), axisItems={"bottom": UprightAxis()})
+        self._dots: Dots | None = None
         self._chosen: Bools | None = None
         self._chosen_item: Any = None
         self._legend = self.plotItem.addLegend(offset=(-1, 1), labelTextSize="7pt", verSpacing=-8)
@@ -110,8 +115,11 @@ class PlotView(pg.PlotWidget):
         item.vb.axes = {Histogram: 1, Scatter: 2}.get(type(plot), 0)
         self._chosen_item = None
         self.setToolTip(_BRUSH_TIP if item.vb.axes else "")
-        self._bar.setVisible(heat)
-        self._bar.setMaximumWidth(44 if heat else 0)
+        self._dots = None
+        has_bar = heat and not isinstance(plot, DotPlot)
+        self._bar.setVisible(has_bar)
+        self._bar.setMaximumWidth(44 * has_bar)
+        item.getAxis("bottom").name_columns([])
         item.invertY(heat or isinstance(plot, Bars))
         for side in ("left", "bottom"):
             item.getAxis(side).setTicks(None)
@@ -124,7 +132,9 @@ class PlotView(pg.PlotWidget):
             color=self._ink,
             size="8pt",
         )
-        if isinstance(plot, HeatMap):
+        if isinstance(plot, DotPlot):
+            self._draw_dot_plot(plot)
+        elif isinstance(plot, HeatMap):
             self._draw_heat_map(plot)
         elif isinstance(plot, Histogram):
             self._draw_histogram(plot)
@@ -142,7 +152,7 @@ class PlotView(pg.PlotWidget):
         self.plotItem.addItem(image)
         self._bar.setImageItem(image)
         self._bar.setLevels((-plot.top, plot.top))
-        self._mark.setData([], [])
+        self._mark.setData([], [], pen=pg.mkPen("#000000", width=2))
         self.plotItem.addItem(self._mark)
         start = 0
         for number, (name, size) in enumerate(plot.blocks):
@@ -165,8 +175,20 @@ class PlotView(pg.PlotWidget):
         left.setWidth(10 + _PIXELS_PER_LETTER * max(map(len, _axis_names(plot)[0])))
         self._label_rows()
 
+    def _draw_dot_plot(self, plot: DotPlot) -> None:
+        self._dots = Dots(plot)
+        self.plotItem.addItem(self._dots)
+        self._mark.setData([], [], pen=pg.mkPen(self._ink))
+        self.plotItem.addItem(self._mark)
+        features, groups = _axis_names(plot)
+        self.plotItem.getAxis("bottom").name_columns(groups)
+        self.plotItem.getAxis("left").setWidth(10 + _PIXELS_PER_LETTER * max(map(len, features)))
+        self._label_rows()
+
     def _label_rows(self) -> None:
         """As many names as fit; zooming in shows the rest."""
+        if self._dots is not None:
+            self._dots.fit()
         if isinstance(self.shown, HeatMap):
             low, high = self.plotItem.vb.viewRange()[1]
             step = max(int(np.ceil((high - low) * _PIXELS_PER_NAME / max(self.plotItem.vb.height(), 1))), 1)
@@ -241,10 +263,23 @@ class PlotView(pg.PlotWidget):
     def _on_click(self, event: Any) -> None:
         if square := self._square_at(event.scenePos()):
             self.square_clicked.emit(*square)
+        elif isinstance(self.shown, DotPlot):
+            self._on_name(self.shown, self.plotItem.vb.mapSceneToView(event.scenePos()))
+
+    def _on_name(self, plot: DotPlot, point: QPointF) -> None:
+        """A click beside the dots: on a feature's name at the left, or on a group's below."""
+        n_rows, n_columns = plot.matrix.shape
+        if 0 <= point.y() < n_rows:
+            highest = plot.levels[int(point.y())].argmax()
+            self.square_clicked.emit(plot.matrix.index[int(point.y())], plot.matrix.columns[highest])
+        elif point.y() > 0 and 0 <= point.x() < n_columns:
+            self.group_clicked.emit(plot.matrix.columns[int(point.x())])
 
     def _on_hover(self, place: QPointF) -> None:
         square = self._square_at(place)
-        if square and isinstance(self.shown, HeatMap):
+        if square and isinstance(self.shown, DotPlot):
+            self.setToolTip(tooltip(self.shown.describe(*square)))
+        elif square and isinstance(self.shown, HeatMap):
             self.setToolTip(tooltip(f"{square[0]}, {square[1]}: {self.shown.matrix.at[square]:.3g}"))
         elif isinstance(self.shown, HeatMap):
             self.setToolTip("")

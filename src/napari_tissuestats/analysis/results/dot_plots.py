@@ -1,0 +1,56 @@
+"""A dot plot of markers, as plain data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from napari_tissuestats.analysis.results.pictures import HeatMap
+from napari_tissuestats.base.arrays import Floats
+
+# ColorBrewer's YlOrRd (Brewer, Harrower and Penn State), after a grey that recedes on both dark and white.
+DOT_COLOURS = ("#a0a0a0", "#fed976", "#fd8d3c", "#e31a1c")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DotPlot(HeatMap):
+    """`matrix` has the mean of each feature (row) in each group (column), which colours its dot."""
+
+    detected: pd.DataFrame
+    """Like `matrix`: the share of cells above 0, which is the dot's area."""
+    group_table: tuple[str, str]
+    """The table that has a row for each group, and its column of names."""
+
+    @property
+    def levels(self) -> Floats:
+        """Each feature's means from 0, its lowest, to 1. A mean of counts is measured from none."""
+        means = self.matrix.to_numpy(np.float64)
+        low = np.nanmin(means, axis=1, keepdims=True, initial=0)
+        span = np.nanmax(means, axis=1, keepdims=True, initial=0) - low
+        return np.nan_to_num((means - low) / np.where(span > 0, span, 1))
+
+    def describe(self, feature: str, group: str) -> str:
+        return (
+            f"{feature} in {group}: mean {self.matrix.at[feature, group]:.3g}, "
+            f"above 0 in {self.detected.at[feature, group]:.0%}"
+        )
+
+
+def dot_plot(
+    title: str, markers: pd.DataFrame, features: Sequence[str], *, table: str, group_table: tuple[str, str]
+) -> DotPlot | None:
+    """`markers` is a table of markers, whose key is `table`."""
+    features = list(dict.fromkeys(features))
+    if not features:
+        return None
+    groups = list(markers["group"].unique())
+    wide = markers[markers["feature"].isin(features)].pivot(index="feature", columns="group")
+    return DotPlot(
+        title,
+        wide["mean_inside"].reindex(index=features, columns=groups),
+        table,
+        ("feature", "group"),
+        detected=wide["detected_inside"].reindex(index=features, columns=groups),
+        group_table=group_table,
+    )
