@@ -1,0 +1,79 @@
+"""The embeddings that a file brings, and their cells as dots in an image."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import shapely
+from anndata import AnnData
+from scipy import sparse
+
+from napari_tissuestats.base.arrays import Bools, Floats, Ints
+from napari_tissuestats.base.files.tables import heading
+from napari_tissuestats.graph.geometry import covered, enclosed
+
+# In the order of preference.
+_METHODS = ("umap", "tsne", "phate", "pacmap", "trimap", "drawgraph", "mde", "diffmap", "pca")
+_FIRST_AXIS = re.compile(rf"x?({'|'.join(_METHODS)})(1|x)")
+
+
+def embedding_names(cells: AnnData) -> list[str]:
+    """Keys of obsm, and the first of two columns such as UMAP_1 and UMAP_2."""
+    names = [
+        name for name, part in cells.obsm.items() if _method_of(name) is not None and _is_plottable(part)
+    ]
+    names += [name for name in cells.obs if _second_axis(name, cells.obs) is not None]
+    return sorted(names, key=lambda name: _method_of(name) or 0)
+
+
+def embedding_of(cells: AnnData, name: str) -> Floats:
+    """Cells x 2."""
+    if name not in cells.obsm:
+        return cells.obs[[name, _second_axis(name, cells.obs)]].to_numpy(np.float64, na_value=np.nan)
+    # A diffusion map's first component is the steady state, which says nothing.
+    first = int("diffmap" in heading(name) and cells.obsm[name].shape[1] > 2)
+    return np.asarray(cells.obsm[name])[:, first : first + 2].astype(np.float64)
+
+
+def in_lasso(points: Floats, path: Floats) -> Bools:
+    if len(path) < 3:
+        return np.zeros(len(points), bool)
+    return covered(points, enclosed(shapely.Polygon(path)))
+
+
+def top_dots(points: Floats, window: Floats, shape: tuple[int, int], radius: int) -> Ints:
+    """For each pixel, the last of the points whose dot covers it, or -1.
+
+    `window` has the lowest x, y and the highest; `shape` is the image's rows (along y) and columns.
+    """
+    height, width = shape
+    x = (points[:, 0] - window[0, 0]) * (width / (window[1, 0] - window[0, 0]))
+    y = (points[:, 1] - window[0, 1]) * (height / (window[1, 1] - window[0, 1]))
+    seen = np.flatnonzero((x >= 0) & (x < width) & (y >= 0) & (y < height))
+    centres = np.full((height + 2 * radius, width + 2 * radius), -1, np.int32)
+    pixels = (y[seen].astype(np.int64) + radius) * centres.shape[1] + x[seen].astype(np.int64) + radius
+    np.maximum.at(centres.reshape(-1), pixels, seen.astype(np.int32))
+    top = np.full(shape, -1, np.int32)
+    for row, column in np.ndindex(2 * radius + 1, 2 * radius + 1):
+        if np.hypot(row - radius, column - radius) <= radius + 0.3:
+            np.maximum(top, centres[row : row + height, column : column + width], out=top)
+    return top
+
+
+def _method_of(name: object) -> int | None:
+    return next((rank for rank, method in enumerate(_METHODS) if method in heading(str(name))), None)
+
+
+def _is_plottable(part: object) -> bool:
+    if sparse.issparse(part) or np.ndim(part) != 2 or np.shape(part)[1] < 2:  # type: ignore[arg-type]
+        return False
+    kinds = part.dtypes if isinstance(part, pd.DataFrame) else [getattr(part, "dtype", np.dtype(object))]
+    return all(kind.kind in "iuf" for kind in kinds)
+
+
+def _second_axis(name: object, obs: pd.DataFrame) -> str | None:
+    first = heading(str(name))
+    if not _FIRST_AXIS.fullmatch(first) or obs[name].dtype.kind != "f":
+        return None
+    second = first[:-1] + {"1": "2", "x": "y"}[first[-1]]
+    return next((one for one in obs if heading(str(one)) == second and obs[one].dtype.kind == "f"), None)

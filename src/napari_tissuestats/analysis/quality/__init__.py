@@ -1,0 +1,1 @@
+"""Measures of each cell's quality, and the limits that leave cells out of every analysis."""

@@ -1,0 +1,1 @@
+"""Looking at a section before any run: Colour by, the quality view and the embedding."""
