@@ -10,8 +10,7 @@ import pandas as pd
 from napari_tissuestats.analysis.chaining import in_running_order, steps_behind, study_for
 from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.results.by_sample import split_by_sample
-from napari_tissuestats.analysis.results.pictures import Picture
-from napari_tissuestats.analysis.results.tables import Result, View
+from napari_tissuestats.analysis.results.tables import Result
 from napari_tissuestats.analysis.study.made_columns import MadeColumn, Step
 from napari_tissuestats.analysis.study.matrix_choice import require_matrix
 from napari_tissuestats.analysis.study.regions import Region
@@ -30,12 +29,17 @@ _FEWEST_CELLS, _FEW_CELLS = 4, 50
 @dataclass(frozen=True, eq=False)
 class Run:
     study: Study
-    """Of the region's cells alone, if there is one. The maps are always of the whole tissue."""
+    """Of the cells `inside` alone. The maps are always of the whole tissue."""
     settings: Settings
     result: Result
     notices: tuple[str, ...]
     by_sample: Result | None = None
     region: Region | None = None
+
+    @property
+    def inside(self) -> Bools:
+        """Which of all the cells were analysed: those within the quality limits, and in the region."""
+        return self.study.kept.inside if self.region is None else self.region.inside
 
     def renamed(self, name: str) -> "Run":
         return replace(self, region=self.region and replace(self.region, name=name))
@@ -57,12 +61,9 @@ class Run:
         steps = (*steps_behind(self.study.tissue.made.values()), Step(self.study.settings, self.settings))
         columns = {}
         for name, values in self.result.columns.items():
-            if self.region is not None:
-                inside = self.region.inside
-                values = values.set_axis(np.flatnonzero(inside)).reindex(range(len(inside)))
             while name in self.study.tissue.cells.obs:
                 name = MADE_PREFIX + name
-            columns[name] = MadeColumn(values, steps)
+            columns[name] = MadeColumn(values, steps).spread(self.inside)
         return columns
 
 
@@ -100,12 +101,13 @@ def run_analysis(study: Study, settings: Settings) -> Run:
     study = study_for(study, settings)
     with collect_notices() as notices:
         result = analysis_of(settings).function(study, settings)
-    return Run(study, settings, result, tuple(notices))
+    return Run(study, settings, result.among(study.kept.inside), tuple(notices))
 
 
 def run_in_region(study: Study, settings: Settings, region: Region) -> Run:
     """With the graph rebuilt and the models refitted."""
-    rows = np.flatnonzero(region.inside)
+    region = region.within(study.kept.inside)
+    rows = np.flatnonzero(region.inside[study.kept.rows])
     if len(rows) < _FEWEST_CELLS:
         raise InputError(
             f"{region.name} holds {counted(len(rows), 'cell')}, too few for any pattern. Enlarge it to "
@@ -126,21 +128,10 @@ def run_in_region(study: Study, settings: Settings, region: Region) -> Run:
 
 def of_region(run: Run, region: Region) -> Run:
     """A run on a region's cells, with maps that place them among all cells."""
-    tables = [
-        replace(
-            table,
-            views=tuple(replace(view, draw=partial(_among, view, region.inside)) for view in table.views),
-        )
-        for table in run.result.tables
-    ]
-    return replace(run, result=replace(run.result, tables=tuple(tables)), region=region)
+    return replace(run, result=run.result.among(region.inside), region=region)
 
 
 def with_samples_apart(run: Run) -> Run:
     with collect_notices() as notices:
         split = split_by_sample(run.study, run.result)
     return replace(run, by_sample=split, notices=(*run.notices, *notices))
-
-
-def _among(view: View, inside: Bools, row: pd.Series, level: float) -> Picture:
-    return view.draw(row, level).among(np.flatnonzero(inside), len(inside))

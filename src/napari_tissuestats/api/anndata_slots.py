@@ -12,10 +12,9 @@ from anndata import AnnData
 from scipy import sparse
 
 from napari_tissuestats.analysis.results.columns import NAMING
-from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.analysis.stored.settings_file import as_sections
 from napari_tissuestats.api.record import Record
-from napari_tissuestats.base.arrays import Ints
+from napari_tissuestats.base.arrays import Bools, Ints
 from napari_tissuestats.base.errors import InputError, counted, listed, require_choice
 from napari_tissuestats.base.genes import unique_names
 from napari_tissuestats.base.notices import notify
@@ -128,10 +127,10 @@ def _settings(record: Record) -> dict[str, Any]:
 
 
 def _entries(adata: AnnData, record: Record) -> _Entries:
-    rows = _matching_rows(*_cell_names(record.study.values.obs, adata))
+    rows = _matching_rows(*_cell_names(record.study.whole.obs, adata))
     entries = _Entries()
     for run in record.runs:
-        own_rows = _rows_in_run(run, rows)
+        own_rows = _rows_among(run.inside, rows)
         for name, frame in run.result.per_cell.items():
             if frame.shape[1] == 1 and frame.dtypes.iloc[0].kind in "iu":
                 entries.obs[str(frame.columns[0])] = _groups(frame.iloc[:, 0].to_numpy(), own_rows)
@@ -140,6 +139,8 @@ def _entries(adata: AnnData, record: Record) -> _Entries:
     for region in record.regions:
         name = region.name.removeprefix("the ").replace("/", "_").replace(" ", "_")
         entries.obs[f"in_{name}"] = np.append(region.inside, False)[rows]
+    if record.study.kept.left_out:
+        entries.obs["within_limits"] = np.append(record.study.kept.inside, False)[rows]
     entries.obsp["connectivities"] = _weights(record, rows)
     for name, frame in record.frames.items():
         entries.var |= _gene_columns(name, frame, adata.var_names)
@@ -176,10 +177,8 @@ def _matching_rows(ours: pd.Index, theirs: pd.Index) -> Ints:
     return np.asarray(rows)
 
 
-def _rows_in_run(run: Run, rows: Ints) -> Ints:
-    if run.region is None:
-        return rows
-    inside = run.region.inside
+def _rows_among(inside: Bools, rows: Ints) -> Ints:
+    """Rows of all cells as rows of those `inside`, or -1."""
     return np.append(np.where(inside, np.cumsum(inside) - 1, -1), -1)[rows]
 
 
@@ -200,10 +199,10 @@ def _reordered(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
 
 def _weights(record: Record, rows: Ints) -> sparse.csr_matrix:
     """The graph of the first run, which in a region is rebuilt."""
-    graph = record.study.graph
+    graph = record.study.whole_graph
     if record.runs:
         graph = record.runs[0].study.graph
-        rows = _rows_in_run(record.runs[0], rows)
+        rows = _rows_among(record.runs[0].inside, rows)
     matched = np.flatnonzero(rows >= 0)
     shape = (len(rows), graph.weights.shape[0])
     choice = sparse.csr_matrix((np.ones(len(matched)), (matched, rows[matched])), shape=shape)

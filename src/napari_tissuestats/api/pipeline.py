@@ -236,7 +236,7 @@ def _input_of(cells: Cells | Results, table: str | None, **options: Any) -> Inpu
         return input_of(cells, table, **options)
     record = record_of(cells)
     record.require_same_cells()
-    return Input(record.study.plain.tissue, record.name, record.inputs)
+    return Input(record.study.plain.whole, record.name, record.inputs)
 
 
 def _made_columns(cells: Cells | Results) -> dict[str, MadeColumn]:
@@ -277,5 +277,5 @@ def _region(study: Study, given: Any, option: str, width: float | None) -> Regio
     if np.ndim(given) == 2 and np.shape(given)[1] == 2 and len(given) > 2:
         given = shapely.Polygon(given)
     if isinstance(given, shapely.Geometry):
-        return Region.drawn(study.tissue, name, given, width)
-    return Region(name, chosen_cells(given, option, study.values.obs))
+        return Region.drawn(study.whole, name, given, width)
+    return Region(name, chosen_cells(given, option, study.whole.obs))

@@ -52,14 +52,14 @@ class Record:
 
     @classmethod
     def of(cls, study: Study, **parts: Any) -> "Record":
-        return cls(study, probes=_probe(study.values.matrix), **parts)
+        return cls(study, probes=_probe(_own_matrix(study)), **parts)
 
     @cached_property
     def stage(self) -> "SectionStage":
         """matplotlib is imported only when a figure is wanted."""
         from napari_tissuestats.layers.drawing.section_stage import SectionStage
 
-        return SectionStage.of(self.study.tissue, self.study.settings.sample or None)
+        return SectionStage.of(self.study.whole, self.study.settings.sample or None)
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:
@@ -71,7 +71,7 @@ class Record:
 
     @property
     def made_columns(self) -> dict[str, MadeColumn]:
-        return {**self.study.tissue.made, **columns_made_by(self.runs)}
+        return {**self.study.whole.made, **columns_made_by(self.runs)}
 
     @property
     def regions(self) -> list[Region]:
@@ -98,7 +98,7 @@ class Record:
 
     def joined(self, later: "Record") -> "Record | None":
         """As a dict is updated: a later run of an analysis replaces the earlier. None for other cells."""
-        if not self.study.tissue.same_as(later.study.tissue):
+        if not self.study.whole.same_as(later.study.whole):
             return None
         later = later._named_apart_from(self.regions)
         again = {type(run.settings) for run in later.runs}
@@ -114,7 +114,7 @@ class Record:
 
     def require_same_values(self) -> None:
         """Maps and scores are computed when they are asked for, from the matrix that the user still holds."""
-        if not np.array_equal(self.probes, _probe(self.study.values.matrix), equal_nan=True):
+        if not np.array_equal(self.probes, _probe(_own_matrix(self.study)), equal_nan=True):
             raise InputError(
                 "The cells' values were changed in place after the analysis, as by normalizing. Analyse them "
                 "again, or give analyse() a copy."
@@ -122,10 +122,10 @@ class Record:
 
     def require_same_cells(self) -> None:
         self.require_same_values()
-        cells = self.study.tissue.cells
+        cells = self.study.whole.cells
         values = self.study.values
         lost_genes = values.source != "raw" and cells.n_vars != values.n_genes
-        if lost_genes or cells.n_obs != values.n_cells:
+        if lost_genes or cells.n_obs != len(self.study.kept.inside):
             raise InputError(
                 "Cells or genes were removed in place after the analysis. Analyse them again, or give "
                 "analyse() a copy."
@@ -149,6 +149,17 @@ class Record:
             other = comparison.other and renamed(comparison.other)
             comparison = replace(comparison, region=renamed(comparison.region), other=other)
         return replace(self, runs=runs, comparison=comparison)
+
+
+def _own_matrix(study: Study) -> Any:
+    """The user's own, of which a study within quality limits has a copy."""
+    if study.screening is None:
+        return study.values.matrix
+    cells = study.whole.cells
+    source = study.values.source
+    if source in cells.layers:
+        return cells.layers[source]
+    return cells.raw.X if source == "raw" and cells.raw is not None else cells.X
 
 
 def _probe(matrix: Any) -> np.ndarray:

@@ -31,6 +31,6 @@ def write_report_of(folder: Path, name: str, runs: list[Run]) -> Path:
     from napari_tissuestats.layers.drawing.section_stage import SectionStage
 
     study = runs[0].study
-    stage = SectionStage.of(study.tissue, study.settings.sample or None).plain
+    stage = SectionStage.of(study.whole, study.settings.sample or None).plain
     write_report(folder / REPORT_FILE, name, study, runs, stage)
     return folder / REPORT_FILE

@@ -15,6 +15,7 @@ from napari_tissuestats.analysis.stored.settings_file import as_sections
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.study.tissue import Tissue
+from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.io.origin import Origin
 
 _MOST_NAMES = 2000
@@ -28,11 +29,11 @@ _IMPORTS = {
 
 def can_read_again(origin: Origin | None, cells: Any, studies: Sequence[Study]) -> bool:
     """Whether the files alone give these studies, with nothing that only the layer knows."""
-    if origin is None or any(study.tissue.cells is not cells for study in studies):
+    if origin is None or any(study.whole.cells is not cells for study in studies):
         return False
     plain = Tissue.of(cells)
     return all(
-        np.array_equal(study.tissue.places, plain.positions)
+        np.array_equal(study.whole.places, plain.positions)
         and np.isclose(study.tissue.scale, plain.scale, rtol=1e-11, atol=0)
         and not study.tissue.measured
         and (study.settings.graph.kind != "contiguity" or (plain.touching and not study.tissue.from_mask))
@@ -55,15 +56,15 @@ def write_script(
         if run.region is None:
             lines.append(f"tables |= ts.analyse({cells}, settings{split})")
         else:
-            lines.append(f"inside = {_region(study.tissue, run.region)}")
+            lines.append(f"inside = {_region(study.whole, run.region, among=_kept_in(run, study))}")
             lines.append(f"{_tables_of(run.region)}.update(ts.analyse({cells}, settings, inside{split}))")
     if comparison is not None:
         region, other, width = comparison.region, comparison.other, comparison.settings.width
         cells = _with_columns(lines, study_for(study, comparison.settings))
         lines += [
             f"\nsettings = {_literal(as_sections([study.settings, comparison.settings]))}",
-            f"inside = {_region(study.tissue, region, width, lines=True)}",
-            f"outside = {other and _region(study.tissue, other)}",
+            f"inside = {_region(study.whole, region, width, lines=True)}",
+            f"outside = {other and _region(study.whole, other)}",
             f"{_tables_of(region)}.update(ts.describe_region({cells}, inside, settings, outside=outside))",
         ]
     lines.append(
@@ -103,15 +104,28 @@ def _tables_of(region: Region) -> str:
     return f"region_tables.setdefault({_literal(region.name)}, {{}})"
 
 
-def _region(tissue: Tissue, region: Region, width: float | None = None, lines: bool = False) -> str:
-    """The most readable expression that picks exactly these cells."""
+def _kept_in(run: Run, study: Study) -> Bools | bool:
+    """The cells that the run's limits keep, as far as that is known."""
+    return study.kept.inside if run.study.settings.quality == study.settings.quality else True
+
+
+def _region(
+    tissue: Tissue,
+    region: Region,
+    width: float | None = None,
+    lines: bool = False,
+    among: Bools | bool = True,
+) -> str:
+    """The most readable expression that picks exactly these cells, of those `among`."""
     obs, inside = tissue.cells.obs, region.inside
     geometry = region.line if lines and region.line is not None else region.outline
-    if geometry is not None and np.array_equal(Region.drawn(tissue, "", geometry, width).inside, inside):
+    if geometry is not None and np.array_equal(
+        Region.drawn(tissue, "", geometry, width).inside & among, inside
+    ):
         return f"shapely.from_wkt({_literal(geometry.wkt)})"
     for name in tissue.label_columns():
         labels = obs[name].astype(str)
-        if np.array_equal(labels == (value := labels.iloc[inside.argmax()]), inside):
+        if np.array_equal((labels == (value := labels.iloc[inside.argmax()])) & among, inside):
             return f"cells.obs[{_literal(name)}].astype(str) == {_literal(value)}"
     if inside.sum() <= _MOST_NAMES and obs.index.is_unique:
         return f"cells.obs_names.isin({_literal(obs.index[inside].tolist())})"

@@ -1,4 +1,4 @@
-"""The embeddings that a file brings, and their cells as dots in an image."""
+"""The embeddings that a file brings."""
 
 import re
 
@@ -8,7 +8,7 @@ import shapely
 from anndata import AnnData
 from scipy import sparse
 
-from napari_tissuestats.base.arrays import Bools, Floats, Ints
+from napari_tissuestats.base.arrays import Bools, Floats
 from napari_tissuestats.base.files.tables import heading
 from napari_tissuestats.graph.geometry import covered, enclosed
 
@@ -39,25 +39,6 @@ def in_lasso(points: Floats, path: Floats) -> Bools:
     if len(path) < 3:
         return np.zeros(len(points), bool)
     return covered(points, enclosed(shapely.Polygon(path)))
-
-
-def top_dots(points: Floats, window: Floats, shape: tuple[int, int], radius: int) -> Ints:
-    """For each pixel, the last of the points whose dot covers it, or -1.
-
-    `window` has the lowest x, y and the highest; `shape` is the image's rows (along y) and columns.
-    """
-    height, width = shape
-    x = (points[:, 0] - window[0, 0]) * (width / (window[1, 0] - window[0, 0]))
-    y = (points[:, 1] - window[0, 1]) * (height / (window[1, 1] - window[0, 1]))
-    seen = np.flatnonzero((x >= 0) & (x < width) & (y >= 0) & (y < height))
-    centres = np.full((height + 2 * radius, width + 2 * radius), -1, np.int32)
-    pixels = (y[seen].astype(np.int64) + radius) * centres.shape[1] + x[seen].astype(np.int64) + radius
-    np.maximum.at(centres.reshape(-1), pixels, seen.astype(np.int32))
-    top = np.full(shape, -1, np.int32)
-    for row, column in np.ndindex(2 * radius + 1, 2 * radius + 1):
-        if np.hypot(row - radius, column - radius) <= radius + 0.3:
-            np.maximum(top, centres[row : row + height, column : column + width], out=top)
-    return top
 
 
 def _method_of(name: object) -> int | None:

@@ -37,7 +37,8 @@ def apply_limits(measures: Mapping[str, Measure], limits: QualitySettings, n_cel
     beyond = beyond_limits(measures, limits)
     for name in limits.given:
         if name not in beyond:
-            notify(f"{named(name)} was not used, since these cells have no {_measure_of(name)}.")
+            limit = by_place(python=name, command=named(name), window="A quality limit")
+            notify(f"{limit} was not used, since these cells have no {_measure_of(name)}.")
     inside = within_limits(measures, limits, n_cells)
     if inside.all():
         return inside

@@ -18,8 +18,8 @@ class QualitySettings(Settings):
 
     min_counts: float | None = _limit("Total counts from", "--min-counts", "fewer counts", least=0)
     max_counts: float | None = _limit("Total counts up to", "--max-counts", "more counts", least=0)
-    min_genes: float | None = _limit("Genes detected from", "--min-genes", "fewer genes", least=0)
-    max_genes: float | None = _limit("Genes detected up to", "--max-genes", "more genes", least=0)
+    min_detected: float | None = _limit("Genes detected from", "--min-detected", "fewer genes", least=0)
+    max_detected: float | None = _limit("Genes detected up to", "--max-detected", "more genes", least=0)
     max_controls: float | None = _limit(
         "Control share up to",
         "--max-controls",

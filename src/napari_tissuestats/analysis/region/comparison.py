@@ -92,7 +92,10 @@ def compare(
     settings: RegionSettings,
     metabolites: MetaboliteMeans | str,
 ) -> Comparison:
-    sides = two_sides(region.inside, None if other is None else other.inside)
+    """The regions are of all cells, and only those within the quality limits are compared."""
+    kept = study.kept
+    own = replace(region, inside=region.inside[kept.rows])
+    sides = two_sides(own.inside, None if other is None else other.inside[kept.rows])
     genes = _genes_table(study, sides)
     tables = [
         genes,
@@ -103,12 +106,14 @@ def compare(
         tables.append(empty_table(*_PROFILE, ""))
     else:
         settings = replace(settings, profile=settings.profile or tuple(genes.frame["feature"][:_PROFILED]))
-        tables.append(_profile_table(study, region, settings, metabolites))
+        tables.append(_profile_table(study, own, settings, metabolites))
     against = f"{region.name} against {'the rest' if other is None else other.name}. "
-    lines = [region.describe(study.tissue.unit), _make_up(tables[2].frame)]
+    lines = [own.describe(study.tissue.unit), _make_up(tables[2].frame)]
     lines += [f"{table.title}: {_higher(_each_once(table), 3)}" for table in tables[:2] if len(table.frame)]
     tables[:3] = [replace(table, summary=against + table.summary) for table in tables[:3]]
-    return Comparison(region, other, settings, Result(tuple(tables)), "\n".join(filter(None, lines)))
+    return Comparison(
+        region, other, settings, Result(tuple(tables)).among(kept.inside), "\n".join(filter(None, lines))
+    )
 
 
 def _genes_table(study: Study, sides: _Sides) -> ResultTable:

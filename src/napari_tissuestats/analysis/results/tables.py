@@ -1,7 +1,8 @@
 """What an analysis returns: tables whose rows can be drawn."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from napari_tissuestats.analysis.results.columns import Labels
 from napari_tissuestats.analysis.results.metabolite_sets import MetaboliteSets
 from napari_tissuestats.analysis.results.pictures import Picture, Plot
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import counted, listed
 from napari_tissuestats.databases.database import Database
 
@@ -92,6 +94,22 @@ class Result:
 
     def __getitem__(self, key: str) -> ResultTable:
         return {table.key: table for table in self.tables}[key]
+
+    def among(self, inside: Bools) -> "Result":
+        """This result of the cells `inside`, with maps that place them among all cells."""
+        if inside.all():
+            return self
+        tables = [
+            replace(
+                table, views=tuple(replace(one, draw=partial(_among, one, inside)) for one in table.views)
+            )
+            for table in self.tables
+        ]
+        return replace(self, tables=tuple(tables))
+
+
+def _among(view: View, inside: Bools, row: pd.Series, level: float) -> Picture:
+    return view.draw(row, level).among(np.flatnonzero(inside), len(inside))
 
 
 class OnDemand(Mapping[str, pd.DataFrame]):

@@ -12,14 +12,16 @@ import pandas as pd
 import shapely
 from anndata import AnnData
 
+from napari_tissuestats.analysis.quality.kept_cells import KeptCells
 from napari_tissuestats.analysis.registry import analyses
 from napari_tissuestats.analysis.results.tables import Result, ResultTable
 from napari_tissuestats.analysis.runs import BY_SAMPLE, Run, of_region, run_analysis
 from napari_tissuestats.analysis.stored.made_columns import unpacked_columns
-from napari_tissuestats.analysis.stored.saving import REGIONS
+from napari_tissuestats.analysis.stored.saving import KEPT, REGIONS
 from napari_tissuestats.analysis.stored.settings_file import from_sections
 from napari_tissuestats.analysis.study.matrix_choice import choose_values
 from napari_tissuestats.analysis.study.regions import Region
+from napari_tissuestats.analysis.study.screening import Screening
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.study.tissue import Tissue
@@ -75,8 +77,8 @@ class StoredAnalysis:
 
     @property
     def graph(self) -> Graph:
-        """The whole tissue's neighbours."""
-        return self.study.graph
+        """The whole tissue's neighbours. Cells beyond the quality limits have none."""
+        return self.study.whole_graph
 
     @property
     def view(self) -> Mapping[str, Any]:
@@ -110,7 +112,10 @@ class StoredAnalysis:
     @cached_property
     def study(self) -> Study:
         with _complete():
-            return self._study(from_sections(self.settings)["study"], main_part(self.cells)["weights"])
+            weights = main_part(self.cells)["weights"]
+            if (screening := self._screening(self._stored)) is not None:
+                weights = weights[screening.kept.rows][:, screening.kept.rows]
+            return self._study(from_sections(self.settings)["study"], weights, screening)
 
     @cached_property
     def runs(self) -> list[Run]:
@@ -132,13 +137,21 @@ class StoredAnalysis:
         with _complete():
             return unpacked(main_part(self.cells), self.cells.obs_names)
 
-    def _study(self, settings: StudySettings, weights: Any, rows: Any = None) -> Study:
+    def _screening(self, record: Mapping[str, Any]) -> Screening | None:
+        if KEPT not in record:
+            return None
+        return Screening(self.tissue, KeptCells(np.asarray(record[KEPT], bool).reshape(self.cells.n_obs)))
+
+    def _study(
+        self, settings: StudySettings, weights: Any, screening: Screening | None, rows: Any = None
+    ) -> Study:
+        tissue = self.tissue if screening is None else screening.kept_tissue()
         with collect_notices():  # they were saved with the runs
-            values = choose_values(self.tissue, settings.layer, settings.treat_as)
+            values = choose_values(tissue, settings.layer, settings.treat_as)
         if self.has_earlier_defaults and values.kind != "counts":
             # Only whole counts had a depth then, and the maps must be those of the saved tables.
             values.treat_as("normalized")
-        return _study_of(self.tissue, settings, values, weights, rows)
+        return replace(_study_of(tissue, settings, values, weights, rows), screening=screening)
 
     def _runs_of_format_1(self) -> dict[str, Any]:
         """That format has no record of runs, only their settings and one heap of tables."""
@@ -159,8 +172,10 @@ class StoredAnalysis:
         region = about.get("region") and _region(about["region"], record["inside"])
         if "weights" in record:
             rows = np.flatnonzero(region.inside) if region else None
-            study = self._study(settings["study"], record["weights"], rows)
+            study = self._study(settings["study"], record["weights"], self._screening(record), rows)
             tables, per_cell = unpacked(record, study.values.obs.index)
+        elif study.kept.left_out:
+            per_cell = {name: frame.iloc[study.kept.rows] for name, frame in per_cell.items()}
         database = about.get("database") and _database(record, about["database"])
         study = replace(study, saved=tables | per_cell, saved_database=database)
         if study.within != settings["study"].within:

@@ -21,6 +21,7 @@ from napari_tissuestats.io.stores.results_file import RESULTS_FILE, packed, writ
 from napari_tissuestats.io.tables.csv_export import write_csv
 
 REGIONS = "regions"
+KEPT = "within_limits"
 _DATABASE_OPTIONS = ("name", "species", "complex_mean", "partial_complexes", "current_names")
 
 
@@ -52,7 +53,9 @@ def save_analysis(
     """The runs must be of the study's tissue. `view` is how the window showed it, and is only handed back."""
     report("Saving", 0.0)
     main = [run for run in runs if run.region is None and _is_of(run, study)]
-    per_cell = {name: frame for run in main for name, frame in run.result.per_cell.items()}
+    per_cell = {
+        name: study.kept.spread_frame(frame) for run in main for name, frame in run.result.per_cell.items()
+    }
     if regions:
         per_cell[REGIONS] = pd.DataFrame({region.name: region.inside for region in regions})
     more = {
@@ -60,10 +63,16 @@ def save_analysis(
         "runs": {str(number): _run(run, run in main) for number, run in enumerate(runs)},
         REGIONS: json.dumps([_region(region) for region in regions]),
         "view": dict(view or {}),
+        **_kept(study),
     }
     tables = {key: frame for run in main for key, frame in run.frames.items()}
     settings = as_sections([study.settings, *(run.settings for run in main)])
-    write_results(path, study.tissue.cells, study.graph, tables, per_cell, settings, more)
+    write_results(path, study.whole.cells, study.whole_graph, tables, per_cell, settings, more)
+
+
+def _kept(study: Study) -> dict[str, Any]:
+    """The file has every cell, so that the limits can be widened again."""
+    return {KEPT: study.kept.inside} if study.kept.left_out else {}
 
 
 def _is_of(run: Run, study: Study) -> bool:
@@ -76,7 +85,7 @@ def _is_of(run: Run, study: Study) -> bool:
 
 def _tissue(study: Study, runs: Sequence[Run]) -> dict[str, Any]:
     """What the layer added to the cells. Contiguity from a mask is kept, so that Python can do without the mask."""
-    tissue, graphs = study.tissue, {one.settings.graph for one in (study, *(run.study for run in runs))}
+    tissue, graphs = study.whole, {one.settings.graph for one in (study, *(run.study for run in runs))}
     snaps = sorted({graph.snap / tissue.scale for graph in graphs if graph.kind == "contiguity"})
     about = {name: getattr(tissue, name) for name in ("scale", "unit", "sample", "measured", "from_mask")}
     stored = {"about": json.dumps(about | {"snaps": snaps}), "positions": np.array(tissue.positions)}
@@ -99,7 +108,7 @@ def _run(run: Run, is_main: bool) -> dict[str, Any]:
     }
     stored: dict[str, Any] = {"about": json.dumps(about)}
     if not is_main:
-        stored |= packed(run.study.graph, run.frames, dict(run.result.per_cell))
+        stored |= packed(run.study.graph, run.frames, dict(run.result.per_cell)) | _kept(run.study)
     if run.study.tissue.made:
         stored["made"] = packed_columns(run.study.tissue.made)
     if run.region is not None:

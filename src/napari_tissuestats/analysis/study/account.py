@@ -11,6 +11,8 @@ _MODEL_NAMES = {"nb": "negative binomial", "bernoulli": "Bernoulli", "normal": "
 @dataclass(frozen=True, kw_only=True)
 class Account:
     cells: int
+    left_out: int = 0
+    """Further cells, which lie beyond the quality limits."""
     features: int
     feature_noun: str
     """gene, marker or measurement."""
@@ -31,6 +33,8 @@ class Account:
     @property
     def headline(self) -> str:
         parts = [counted(self.cells, "cell")]
+        if self.left_out:
+            parts[0] += f" ({self.left_out:,} more left out by quality limits)"
         has_matrix = bool(self.features or self.controls)
         if has_matrix:
             parts.append(counted(self.features, self.feature_noun))

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from napari_tissuestats.analysis.study.settings import StudySettings
-from napari_tissuestats.base.arrays import Ints
+from napari_tissuestats.base.arrays import Bools, Ints
 from napari_tissuestats.base.validation import Settings
 
 
@@ -33,6 +34,12 @@ class MadeColumn:
         if self.is_grouping:
             values = values.cat.remove_unused_categories()
         return replace(self, values=values)
+
+    def spread(self, inside: Bools) -> "MadeColumn":
+        """Of the cells `inside`, as a column of all, in which the others have no value."""
+        if inside.all():
+            return self
+        return replace(self, values=self.values.set_axis(np.flatnonzero(inside)).reindex(range(len(inside))))
 
     def __eq__(self, other: object) -> bool:
         """By its values, so that a new run with the same outcome outdates nothing."""

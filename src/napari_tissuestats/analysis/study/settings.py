@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from napari_tissuestats.analysis.quality.settings import QualitySettings
 from napari_tissuestats.base import defaults
 from napari_tissuestats.base.options import Condition, group, option
 from napari_tissuestats.base.validation import Settings
@@ -141,6 +142,7 @@ class StudySettings(Settings):
         labels={ONE_SAMPLE: "one sample"},
         more=True,
     )
+    quality: QualitySettings = group(QualitySettings(), more=True)
     graph: GraphSettings = group(GraphSettings())
     within: str | None = option(
         None,

@@ -6,12 +6,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
+import numpy as np
 import pandas as pd
 
+from napari_tissuestats.analysis.quality.kept_cells import KeptCells
+from napari_tissuestats.analysis.quality.measures import Measure, quality_measures
 from napari_tissuestats.analysis.study.account import Account
 from napari_tissuestats.analysis.study.made_columns import MadeColumn
 from napari_tissuestats.analysis.study.matrix_choice import choose_model, choose_values
 from napari_tissuestats.analysis.study.neighbours import GRAPH_NAMES, build_graph
+from napari_tissuestats.analysis.study.screening import Screening, measures_of, screen
 from napari_tissuestats.analysis.study.settings import ONE_SAMPLE, DatabaseSettings, StudySettings, Testing
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.advice import named
@@ -38,6 +42,7 @@ T = TypeVar("T")
 @dataclass(frozen=True, eq=False)
 class Study:
     tissue: Tissue
+    """The cells that are analysed. `whole` also has those beyond the quality limits."""
     settings: StudySettings
     """With every choice filled in."""
     values: Values
@@ -49,12 +54,45 @@ class Study:
     gene_blocks: Sequence[pd.DataFrame] = ()
     """All the results of `gene_block`, if the genes were tested elsewhere."""
     derived_from: "Study | None" = None
+    screening: Screening | None = None
+    """Where the quality limits leave some cells out."""
     _steps: dict[str, tuple[Hashable, Any, list[str]]] = field(default_factory=dict, init=False)
 
     @property
     def model(self) -> Model:
         assert self.settings.model is not None
         return self.settings.model
+
+    @cached_property
+    def kept(self) -> KeptCells:
+        """This study's cells among those of `whole`."""
+        return self.screening.kept if self.screening else KeptCells(np.ones(self.values.n_cells, bool))
+
+    @cached_property
+    def whole(self) -> Tissue:
+        """All cells, row for row as the file or layer has them. Maps and regions are of these."""
+        if self.screening is None:
+            return self.tissue
+        made = {name: column.spread(self.kept.inside) for name, column in self.tissue.made.items()}
+        return replace(self.screening.section, made=made) if made else self.screening.section
+
+    @cached_property
+    def whole_graph(self) -> Graph:
+        """The graph among the cells of `whole`. Those left out have no neighbour."""
+        if self.screening is None:
+            return self.graph
+        with collect_notices():  # the study has had them
+            samples = self.whole.samples_by(self.settings.sample)
+        labels = np.array(samples.names, object)[samples.codes]
+        labels[self.kept.rows] = np.array(self.graph.samples.names, object)[self.graph.samples.codes]
+        return Graph(self.kept.spread_weights(self.graph.weights), self.whole.positions, labels)
+
+    @cached_property
+    def measures(self) -> dict[str, Measure]:
+        """Of the quality of each cell of `whole`."""
+        if self.derived_from is not None:
+            return self.derived_from.measures
+        return measures_of(self.whole, self.settings) if self.screening else quality_measures(self.values)
 
     @property
     def sample_columns(self) -> tuple[str, ...]:
@@ -98,7 +136,11 @@ class Study:
         return self.derived_from or self
 
     def with_columns(self, columns: Mapping[str, MadeColumn]) -> "Study":
-        """With these made columns, in place of those that it has."""
+        """With these made columns, in place of those that it has. They may be of the cells of `whole`."""
+        columns = {
+            name: column if len(column.values) == self.values.n_cells else column.subset(self.kept.rows)
+            for name, column in columns.items()
+        }
         if columns == self.tissue.made:
             return self
         return self._derived(self.settings, columns)
@@ -143,6 +185,7 @@ class Study:
         kind = "counts" if self.values.are_counts else "values"
         return Account(
             cells=self.values.n_cells,
+            left_out=self.kept.left_out,
             features=int((~self.values.genes.aside).sum()),
             feature_noun=self._feature_noun,
             controls=int(control.sum()),
@@ -188,6 +231,8 @@ class Study:
 
 def prepare(tissue: Tissue, settings: StudySettings) -> Study:
     with collect_notices() as notices:
+        if (screening := screen(tissue, settings)) is not None:
+            tissue = screening.kept_tissue()
         values = choose_values(tissue, settings.layer, settings.treat_as)
         model = settings.model or choose_model(values)
         sample = _choose_sample(tissue, settings.sample)
@@ -200,7 +245,7 @@ def prepare(tissue: Tissue, settings: StudySettings) -> Study:
         if cancellable(lambda: graph.summary).edges == 0:
             notify("No cell has a neighbour. Allow a gap between cells, or use the nearest ones.")
     chosen = replace(settings, layer=values.source, model=model, sample=sample, graph=graph_settings)
-    return Study(tissue, chosen, values, graph, tuple(notices))
+    return Study(tissue, chosen, values, graph, tuple(notices), screening=screening)
 
 
 def _choose_sample(tissue: Tissue, given: str | tuple[str, ...] | None) -> str | tuple[str, ...]:
