@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from napari_tissuestats.analysis.results import pictures
@@ -17,12 +16,6 @@ _GUIDE = {"color": "#404040", "linewidth": 0.6, "linestyle": "--"}
 
 def plot_inches(plot: Plot) -> tuple[float, float]:
     return (5.2, 4.4) if isinstance(plot, HeatMap) else (4, 2.8)
-
-
-def plot_figure(plot: Plot) -> Figure:
-    figure = Figure(plot_inches(plot))
-    draw_plot(figure.add_subplot(), plot)
-    return figure
 
 
 def draw_plot(axes: Axes, plot: Plot) -> None:
@@ -46,7 +39,8 @@ def _heat_map(axes: Any, plot: HeatMap) -> None:
         (axes.set_yticks, plot.matrix.index, 0),
         (axes.set_xticks, plot.matrix.columns, 90),
     ):
-        step, size = 1 + len(names) // _MOST_NAMES, 8 if len(names) <= 25 else 4.5
+        step = 1 + len(names) // _MOST_NAMES
+        size = "medium" if len(names) <= 25 else 4.5
         labels = [readable(name, 40) for name in names[::step]]
         set_ticks(
             range(0, len(names), step),

@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
 
-import matplotlib
 import numpy as np
 import numpy.typing as npt
 import pandas as pd
@@ -18,6 +16,7 @@ from napari_tissuestats.api.results import Results, SavedAnalysis, record_of
 from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.export.figures import Stage, draw_graph, draw_map, map_inches
+from napari_tissuestats.export.plain_text import plain_text
 from napari_tissuestats.export.plot_figures import draw_plot, plot_inches
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.layers.drawing.section_stage import SectionStage
@@ -196,7 +195,7 @@ def plot(
     if shown is None:
         raise InputError(f"{table} has no plot for this row and view. Draw its map with ts.pl.map.")
     ax = ax or _new_axes(*plot_inches(shown))
-    with _plain_text():
+    with plain_text(ax):
         draw_plot(ax, shown)
     return ax
 
@@ -238,7 +237,7 @@ def neighbours(cells: Cells, graph: Graph, ax: Axes | None = None, *, image: boo
     if not image:
         stage = replace(stage, backdrop=None)
     ax = ax or _new_map_axes(stage)
-    with _plain_text():
+    with plain_text(ax):
         draw_graph(ax, stage, graph)
     return ax
 
@@ -290,7 +289,7 @@ def _draw_map(ax: Axes | None, stage: Stage, shown: Map, image: bool) -> Axes:
     if not image:
         stage = replace(stage, backdrop=None)
     ax = ax or _new_map_axes(stage)
-    with _plain_text():
+    with plain_text(ax):
         draw_map(ax, stage, shown, _LEGEND_COLUMNS)
     return ax
 
@@ -312,8 +311,3 @@ def _new_axes(width: float, height: float) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(width + _KEY_INCHES, height + 1), layout="compressed").add_subplot()
-
-
-def _plain_text() -> AbstractContextManager[None]:
-    """A name with $ in it is no formula. Fonts and sizes stay the user's."""
-    return matplotlib.rc_context({"text.parse_math": False})

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from napari_tissuestats.base.arrays import Floats
+from napari_tissuestats.base.arrays import Floats, Ints
 
 _PIXELS = 1400
 
@@ -20,35 +21,52 @@ class Grid:
     high: Floats
     point: Sequence[float]
     """Where the sliders stand."""
+    pixels: int | None = None
+    """Along the longer side."""
 
     def sample(self, data: Any, to_world: Floats, order: int, missing: float) -> Any:
         """An image or pyramid, with its colours last if it has any."""
-        levels, axes = list(data) if isinstance(data, Sequence) else [data], len(to_world) - 1
-        step = (self.high - self.low).max() / _PIXELS
+        levels = list(data) if isinstance(data, Sequence) else [data]
+        axes = len(to_world) - 1
+        step = (self.high - self.low).max() / (self.pixels or _PIXELS)
         counts = np.maximum(np.round((self.high - self.low) / step), 1).astype(int)
-        along = [
-            low + (np.arange(n) + 0.5) * (high - low) / n
-            for low, high, n in zip(self.low, self.high, counts, strict=True)
-        ]
-        lead = np.pad(self.point[:-2], (axes, 0))[len(self.point[:-2]) + 2 :]
-        world = np.stack(np.broadcast_arrays(*lead, along[0][:, None], along[1]), axis=-1)
-        under = np.moveaxis(transformed(world, np.linalg.inv(to_world)), -1, 0)
         pixel = np.linalg.norm(to_world[:-1, axes - 1])
         shrinks = [np.divide(levels[0].shape[:axes], level.shape[:axes]) for level in levels]
         chosen = max([0, *(n for n, shrink in enumerate(shrinks) if shrink[-1] * pixel <= 1.5 * step)])
-        level, under = levels[chosen], (under + 0.5) / shrinks[chosen][:, None, None] - 0.5
+        level = levels[chosen]
+        first, down, across = (self._first_pixels(counts, to_world) + 0.5) / shrinks[chosen] - 0.5
+        steps = np.column_stack([down - first, across - first])[-2:]
+        corners = first[-2:] + ([[0, 0], [0, 1], [1, 0], [1, 1]] * (counts - 1)) @ steps.T
         sizes = np.array(level.shape[:axes])
-        plane = np.round(under[:-2, 0, 0]).astype(int).clip(0, sizes[:-2] - 1).tolist()
-        start = np.floor(under[-2:].min(axis=(1, 2))).astype(int).clip(0, sizes[-2:] - 1).tolist()
-        stop = (np.ceil(under[-2:].max(axis=(1, 2))).astype(int).clip(0, sizes[-2:] - 1) + 1).tolist()
+        plane = np.round(first[:-2]).astype(int).clip(0, sizes[:-2] - 1).tolist()
+        start = np.floor(corners.min(axis=0)).astype(int).clip(0, sizes[-2:] - 1).tolist()
+        stop = (np.ceil(corners.max(axis=0)).astype(int).clip(0, sizes[-2:] - 1) + 1).tolist()
         window = np.asarray(level[(*plane, *map(slice, start, stop))])
-        covered = ((under[-2:] >= -0.5) & (under[-2:] < sizes[-2:, None, None] - 0.5)).all(axis=0)
-        places, kind = under[-2:] - np.reshape(start, (2, 1, 1)), np.float32 if order else window.dtype
+        covered = np.ones(counts, bool)
+        for origin, (per_row, per_column), size in zip(first[-2:], steps, sizes[-2:], strict=True):
+            places = np.add.outer(origin + per_row * np.arange(counts[0]), per_column * np.arange(counts[1]))
+            covered &= (places >= -0.5) & (places < size - 0.5)
+        kind = np.float32 if order else window.dtype
+        resampled = partial(
+            ndimage.affine_transform,
+            matrix=steps,
+            offset=first[-2:] - start,
+            output_shape=tuple(counts),
+            order=order,
+            mode="nearest",
+        )
         found = [
-            np.where(covered, ndimage.map_coordinates(one, places, kind, order, "nearest"), missing)
+            np.where(covered, resampled(one), missing)
             for one in np.moveaxis(np.atleast_3d(window.astype(kind, copy=False)), -1, 0)
         ]
         return np.stack(found, axis=-1) if window.ndim == 3 else found[0]
+
+    def _first_pixels(self, counts: Ints, to_world: Floats) -> Floats:
+        """Where in an image the figure's first pixel lies, the one below it and the one beside it."""
+        axes = len(to_world) - 1
+        lead = np.pad(self.point[:-2], (axes, 0))[len(self.point[:-2]) + 2 :]
+        centres = self.low + np.array([[0.5, 0.5], [1.5, 0.5], [0.5, 1.5]]) * (self.high - self.low) / counts
+        return transformed(np.column_stack([np.tile(lead, (3, 1)), centres]), np.linalg.inv(to_world))
 
 
 def transformed(points: Any, matrix: Any) -> Floats:

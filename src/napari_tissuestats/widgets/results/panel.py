@@ -90,6 +90,12 @@ class ResultsPanel(QWidget):
             return None
         return self._views_in_group()[self.views.currentIndex()], self.table.frame.iloc[self._row]
 
+    def selected_rows(self) -> list[int]:
+        """Their positions in the table's frame, in the order in which they are listed."""
+        blocks = self.view.selectionModel().selection()
+        places = {place for block in blocks for place in range(block.top(), block.bottom() + 1)}
+        return [int(self.model.rows[place]) for place in sorted(places)]
+
     def show_result(self, result: Result | None, following: bool = False) -> None:
         """A repeated run stays on the table that was open. One that is `following` a region chooses no row by
         itself, so the map that the region is being drawn on stays."""
@@ -177,6 +183,7 @@ class ResultsPanel(QWidget):
     def _set_up_view(self) -> None:
         view, header = self.view, self.view.horizontalHeader()
         make_compact(view, self.model)
+        view.setSelectionMode(QTableView.SelectionMode.ExtendedSelection)
         view.setSortingEnabled(True)
         header.setSortIndicatorShown(False)  # its room is kept in every column, so it shows only once used
         header.sectionClicked.connect(self._show_sorting)

@@ -28,13 +28,16 @@ class FigureActions:
             self._write(path, lambda: save_figure(partial(map_figure, stage(), shown), path))
 
     def of_plots(self) -> None:
-        from napari_tissuestats.export.figures import save_figure
-        from napari_tissuestats.export.plot_figures import plot_figure
+        from napari_tissuestats.export.figure_options import FigureOptions
+        from napari_tissuestats.export.page import compose, save_figure
+        from napari_tissuestats.export.plot_figures import draw_plot
 
         if (plot := self._dock.results.plot.shown) is None:
             raise InputError("No plot is showing. Open a table that has one beside it.")
         if (path := ask_where_to_save(self._dock, "Save the plot", plot.title, _FIGURES)) is not None:
-            self._write(path, partial(save_figure, partial(plot_figure, plot), path))
+            self._write(
+                path, lambda: save_figure(compose([partial(draw_plot, plot=plot)], FigureOptions()), path)
+            )
 
     def _write(self, path: Path, work: Callable[[], None]) -> None:
         self._dock.runs.worker.start(work, lambda _: self._tell(f"Saved {path}.", False))
