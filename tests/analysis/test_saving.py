@@ -76,7 +76,7 @@ def test_the_report_needs_no_qt(data, tmp_path):
     arguments = ["run", data / "cosmx_lung", "-o", tmp_path, "--database", "core", "--report"]
     done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert (tmp_path / "report.html").read_text("utf-8").count("data:image/png") >= 3
+    assert (tmp_path / "report.html").read_text("utf-8").count("data:image/") >= 3
 
 
 def test_a_saved_analysis_brings_its_settings_and_is_not_replaced(command, tmp_path):

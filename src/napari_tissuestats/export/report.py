@@ -1,45 +1,48 @@
-"""One HTML file with the top maps, the tables, the settings and whom to cite. It loads nothing else."""
+"""One HTML file with the findings, the top maps and tables, and the Methods. It loads nothing else."""
 
 import base64
 import io
 import json
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import partial
-from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
-from matplotlib.figure import Figure
 
+from napari_tissuestats.analysis.prose import paragraphs
+from napari_tissuestats.analysis.prose.phrases import as_sentence, for_paper, software
 from napari_tissuestats.analysis.region.comparison import Comparison
-from napari_tissuestats.analysis.registry import analysis_of
+from napari_tissuestats.analysis.registry import STUDY, analysis_of
 from napari_tissuestats.analysis.results.columns import formatted, heading_of
 from napari_tissuestats.analysis.results.listing import Listing
 from napari_tissuestats.analysis.results.pictures import Picture
-from napari_tissuestats.analysis.results.tables import Result, ResultTable
+from napari_tissuestats.analysis.results.tables import ResultTable
 from napari_tissuestats.analysis.runs import Run
-from napari_tissuestats.analysis.stored.settings_file import as_sections
+from napari_tissuestats.analysis.stored.settings_file import FORMAT_VERSION, as_sections
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.atomic_write import replacing
-from napari_tissuestats.base.progress import as_one_step, report_again
-from napari_tissuestats.export.figures import Stage, drawing, map_figure
-from napari_tissuestats.export.plot_figures import plot_figure
+from napari_tissuestats.base.progress import as_one_step
+from napari_tissuestats.export.figure_options import FigureOptions
+from napari_tissuestats.export.figures import Stage, draw_map
+from napari_tissuestats.export.page import compose, rendered
+from napari_tissuestats.export.panel import Draw
+from napari_tissuestats.export.plot_figures import draw_plot
 
 REPORT_FILE = "report.html"
-_ROWS, _MAPS = 15, 3
+REPORT_PIXELS = 700
+"""Along the longer side of the tissue. The images under its maps need no more."""
+_ROWS = 15
+_MAPS = 3
+_LONGEST_CELL = 120
 _GROUNDS = ("detected", "driven_by", "evidence")
-
-
-@dataclass(frozen=True)
-class _Part:
-    title: str
-    result: Result
-    settings: Sequence[Any]
-    lines: Sequence[str]
-    level: float = 0.0
+_MAP = FigureOptions(width=80, dpi=220, font_size=8)
+_PLOT = FigureOptions(width=120, dpi=180, font_size=8)
+_WIDE_MAP = FigureOptions(width=120, dpi=180, font_size=8)
+_WIDEST_NARROW_TISSUE = 1.6
 
 
 def write_report(
@@ -50,81 +53,133 @@ def write_report(
     stage: Stage,
     comparison: Comparison | None = None,
 ) -> None:
-    parts = [
-        _Part(
-            analysis_of(run.settings).title + (f" in {run.region.name}" if run.region else ""),
-            run.result,
-            (run.study.settings, run.settings),
-            (*([run.study.describe_cells()] if run.region else []), *run.notices),
-            analysis_of(run.settings).level(run.settings),
-        )
-        for run in runs
-    ]
+    runs = sorted(runs, key=lambda run: (run.region is not None, analysis_of(run.settings).position))
     if comparison is not None:
-        lines = comparison.digest.splitlines()[:1]
-        parts.append(
-            _Part(comparison.region.name, comparison.result, (study.settings, comparison.settings), lines)
-        )
-    papers = [paper for part in parts for paper in analysis_of(part.settings[1]).papers]
-    described = []
-    for done, part in enumerate(parts):
-        with as_one_step("Writing the report", done / len(parts)):
-            described.append(_describe(part, stage))
+        runs.append(Run(study, comparison.settings, comparison.result, (), region=comparison.region))
+    parts = []
+    for done, run in enumerate(runs):
+        with as_one_step("Writing the report", done / len(runs)):
+            parts.append(_part(run, stage))
+    methods = paragraphs.methods(study, runs)
     template = files("napari_tissuestats.export").joinpath("report.html.jinja").read_text("utf-8")
-    page = (
-        jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        .from_string(template)
-        .render(
-            name=name,
-            version=version("napari-tissuestats"),
-            about=[study.describe_cells(), f"{study.describe_graph()}.", *study.account.notes],
-            parts=described,
-            citations=list(dict.fromkeys(papers)),
-        )
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    page = environment.from_string(template).render(
+        name=name,
+        software=software(),
+        about=f"{study.describe_cells()} {as_sentence(study.describe_graph())}",
+        notes=[for_paper(note) for note in study.account.notes],
+        parts=parts,
+        methods=methods,
+        references=paragraphs.references(runs, methods),
+        settings=list(_settings(runs)),
     )
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _describe(part: _Part, stage: Stage) -> dict[str, Any]:
-    tables, seen = [], set[str]()
-    for number, table in enumerate(part.result.tables):
-        listing = Listing.of(table)
-        frame = listing.frame.iloc[listing.rows[:_ROWS]]
-        frame = frame[listing.columns(whole=False) + [name for name in _GROUNDS if name in frame]]
-        figures = dict(_figures(table, stage, part.level, _MAPS if number == 0 else int(not table.parent)))
-        images = [{"alt": alt, "png": _png(make)} for alt, make in figures.items() if alt not in seen]
-        seen.update(figures)
-        headings = [heading_of(name, table.labels) for name in frame]
-        rows = [
-            [formatted(value, name) for name, value in row.items()]
+def _title(run: Run) -> str:
+    analysis = analysis_of(run.settings)
+    if run.region is None:
+        return analysis.title
+    return run.region.name if analysis.run is None else f"{analysis.title} in {run.region.name}"
+
+
+def _part(run: Run, stage: Stage) -> dict[str, Any]:
+    analysis = analysis_of(run.settings)
+    notes = list(run.notices)
+    if run.region is not None:
+        notes.insert(0, as_sentence(run.region.describe(run.study.tissue.unit)))
+    tables = []
+    seen: set[str] = set()
+    for number, table in enumerate(run.result.tables):
+        if not table.summary:
+            continue
+        maps = _MAPS if number == 0 else int(not table.parent)
+        figures = list(_figures(table, stage, analysis.level(run.settings), maps))
+        images = [_image(*figure) for figure in figures if figure[0] not in seen]
+        seen.update(alt for alt, *_ in figures)
+        tables.append(_table(table) | {"images": images})
+    return {
+        "title": _title(run),
+        "question": analysis.question,
+        "findings": paragraphs.findings(run),
+        "notes": [for_paper(note) for note in notes],
+        "tables": tables,
+    }
+
+
+def _table(table: ResultTable) -> dict[str, Any]:
+    listing = Listing.of(table)
+    frame = listing.frame.iloc[listing.rows[:_ROWS]]
+    columns = listing.columns(whole=False) + [name for name in _GROUNDS if name in frame]
+    frame = frame[list(dict.fromkeys(columns))]
+    return {
+        "title": table.title,
+        "summary": as_sentence(for_paper(table.summary)),
+        "reading": for_paper(table.reading),
+        "length": len(table.frame),
+        "headings": [heading_of(name, table.labels) for name in frame],
+        "numeric": [kind.kind in "iuf" for kind in frame.dtypes],
+        "rows": [
+            [_shortened(formatted(value, name)) for name, value in row.items()]
             for _, row in frame.astype(object).iterrows()
-        ]
-        numeric = [kind.kind in "iuf" for kind in frame.dtypes]
-        if table.summary:
-            tables.append(
-                {"table": table, "images": images, "headings": headings, "rows": rows, "numeric": numeric}
-            )
-    settings = json.dumps(as_sections(part.settings), indent=2, ensure_ascii=False)
-    return {"title": part.title, "lines": part.lines, "tables": tables, "settings": settings}
+        ],
+    }
+
+
+def _shortened(text: str) -> str:
+    """A long list says how much of it is left out."""
+    separator = "; " if "; " in text else ", "
+    names = text.split(separator)
+    kept = text[:_LONGEST_CELL].count(separator)
+    if len(text) <= _LONGEST_CELL or not kept:
+        return text
+    return f"{separator.join(names[:kept])} and {len(names) - kept:,} more"
 
 
 def _figures(
     table: ResultTable, stage: Stage, level: float, maps: int
-) -> Iterator[tuple[str, Callable[[], Figure]]]:
+) -> Iterator[tuple[str, Draw, FigureOptions, str]]:
+    """Each with its description and its type of file. A photograph is ten times as large as a PNG."""
     rows = table.frame.iloc[Listing.of(table).rows]
     rows = rows.dropna(subset="p") if "p" in rows else rows
     drawn: list[Picture] = [
         table.views[0].draw(row, level) for _, row in rows[:maps].iterrows() if table.views
     ]
+    left, right, bottom, top = stage.extent
+    options = _WIDE_MAP if right - left > _WIDEST_NARROW_TISSUE * (bottom - top) else _MAP
     for picture in drawn:
-        yield f"{picture.map.title}: {picture.map.caption}", partial(map_figure, stage, picture.map)
+        draw = partial(draw_map, stage=stage, shown=picture.map)
+        yield f"{picture.map.title}: {picture.map.caption}", draw, options, "jpeg"
     if (plot := table.plot or next((picture.plot for picture in drawn), None)) is not None:
-        yield plot.title, partial(plot_figure, plot)
+        yield plot.title, partial(draw_plot, plot=plot), _PLOT, "png"
 
 
-def _png(make: Callable[[], Figure]) -> str:
-    report_again()
-    with drawing(), io.BytesIO() as buffer:
-        make().savefig(buffer, format="png", dpi=130, bbox_inches="tight")
-        return base64.b64encode(buffer.getvalue()).decode()
+def _image(alt: str, draw: Draw, options: FigureOptions, kind: str) -> dict[str, Any]:
+    try:
+        figure = compose([draw], options)
+    except InputError:  # very long names leave no room, and must not cost the report
+        options = FigureOptions(width=240, dpi=options.dpi, font_size=6)
+        figure = compose([draw], options)
+    with io.BytesIO() as buffer:
+        rendered(figure).save(buffer, kind, quality=88, subsampling=0, compress_level=3)
+        data = base64.b64encode(buffer.getvalue()).decode()
+    return {"alt": alt, "source": f"data:image/{kind};base64,{data}", "wide": options is not _MAP}
+
+
+def _settings(runs: Sequence[Run]) -> Iterator[dict[str, Any]]:
+    """The runs on the same cells with the same graph share a settings file."""
+    groups: dict[tuple[str, str], list[Run]] = {}
+    for run in runs:
+        groups.setdefault((repr(run.study.settings), run.region.name if run.region else ""), []).append(run)
+    for (_, region), group in groups.items():
+        study = group[0].study
+        sections = [(STUDY.title, study.settings), *((_title(run), run.settings) for run in group)]
+        content = {"format_version": FORMAT_VERSION, **as_sections(one for _, one in sections)}
+        yield {
+            "region": region,
+            "file": f"data:application/json,{quote(json.dumps(content, indent=2))}",
+            "sections": [
+                (title, paragraphs.settings_used(one, study.tissue.unit)) for title, one in sections
+            ],
+        }

@@ -82,5 +82,6 @@ CELL_TYPES = Analysis(
     tables=("cell_types", "cell_type_pairs"),
     papers=(HARREMAN, FALSE_DISCOVERY_RATE),
     run="napari_tissuestats.analysis.cell_types.tables:analyse_cell_types",
+    methods="napari_tissuestats.analysis.cell_types.sentences:methods",
     position=25,
 )

@@ -46,5 +46,7 @@ GENES = Analysis(
     papers=(HOTSPOT, SPATIAL_TEST, FALSE_DISCOVERY_RATE),
     run="napari_tissuestats.analysis.genes.tables:analyse_genes",
     always=True,
+    methods="napari_tissuestats.analysis.genes.sentences:methods",
+    findings="napari_tissuestats.analysis.genes.sentences:findings",
     position=10,
 )

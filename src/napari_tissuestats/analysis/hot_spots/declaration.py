@@ -8,6 +8,8 @@ from napari_tissuestats.analysis.study.settings import DatabaseSettings, TestedS
 from napari_tissuestats.base import defaults
 from napari_tissuestats.base.options import Condition, group, like, option
 
+CLIFF_AND_ORD = "Cliff and Ord (1981). Spatial Processes."
+GETIS_AND_ORD = "Getis and Ord (1992). Geographical Analysis."
 BEST_FEATURES = 3
 """How many get a per-cell table where none is named."""
 _OF_METABOLITES = Condition(
@@ -110,12 +112,10 @@ HOT_SPOTS = Analysis(
     question="Where is a feature high, low or uneven?",
     settings=HotSpotSettings,
     tables=("moran", "geary", "getis_ord", "correlogram"),
-    papers=(
-        "Cliff and Ord (1981). Spatial Processes.",
-        "Getis and Ord (1992). Geographical Analysis.",
-        FALSE_DISCOVERY_RATE,
-    ),
+    papers=(CLIFF_AND_ORD, GETIS_AND_ORD, FALSE_DISCOVERY_RATE),
     run="napari_tissuestats.analysis.hot_spots.tables:analyse_hot_spots",
     switch="--hot-spots",
+    methods="napari_tissuestats.analysis.hot_spots.sentences:methods",
+    findings="napari_tissuestats.analysis.hot_spots.sentences:findings",
     position=30,
 )

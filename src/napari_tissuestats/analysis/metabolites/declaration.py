@@ -87,5 +87,7 @@ METABOLITES = Analysis(
     papers=(HARREMAN, SPATIAL_TEST, FALSE_DISCOVERY_RATE),
     run="napari_tissuestats.analysis.metabolites.tables:analyse_metabolites",
     always=True,
+    methods="napari_tissuestats.analysis.metabolites.sentences:methods",
+    findings="napari_tissuestats.analysis.metabolites.sentences:findings",
     position=20,
 )

@@ -41,5 +41,7 @@ REGION = Analysis(
     settings=RegionSettings,
     tables=("region_genes", "region_metabolites", "region_types", "region_profile"),
     papers=(HARREMAN,),
+    methods="napari_tissuestats.analysis.region.sentences:methods",
+    findings="napari_tissuestats.analysis.region.sentences:findings",
     position=1000,
 )

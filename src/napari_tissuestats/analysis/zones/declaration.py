@@ -61,5 +61,7 @@ ZONES = Analysis(
     papers=(HOTSPOT, HARREMAN, SPATIAL_TEST, FALSE_DISCOVERY_RATE),
     run="napari_tissuestats.analysis.zones.tables:analyse_zones",
     switch="--zones",
+    methods="napari_tissuestats.analysis.zones.sentences:methods",
+    findings="napari_tissuestats.analysis.zones.sentences:findings",
     position=40,
 )

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from napari_tissuestats.analysis.genes.declaration import GeneChoice
 from napari_tissuestats.analysis.genes.tables import (
     choose_genes,
     gene_pairs_table,
@@ -67,7 +68,7 @@ class Modules:
 def find_modules(study: Study, settings: ZoneSettings) -> Modules:
     inputs = settings.genes, settings.top, settings.database, settings.database.modified, settings.testing
     genes, pairs = study.step("zone pairs", inputs, partial(_pair_genes, study, settings))
-    smallest = settings.min_genes or int(np.clip(len(genes) // 10, 3, 20))
+    smallest = smallest_module(settings, len(genes))
     if study.saved:
         of_gene = (
             study.saved["module_genes"].set_index("gene")["module"].astype("Int64").reindex(genes["gene"])
@@ -88,14 +89,21 @@ def _pair_genes(study: Study, settings: ZoneSettings) -> tuple[pd.DataFrame, Res
     return genes, gene_pairs_table(study, genes["gene"], settings.testing, "module_pairs")
 
 
-def _candidates(study: Study, settings: ZoneSettings) -> list[str] | None:
+def smallest_module(settings: ZoneSettings, genes: int) -> int:
+    return settings.min_genes or int(np.clip(genes // 10, 3, 20))
+
+
+def gene_choice(study: Study, settings: ZoneSettings) -> GeneChoice:
     if settings.genes is not None:
-        return choose_genes(study, settings.genes, settings.database)
-    if study.values.n_genes < _SMALLEST_WHOLE_TRANSCRIPTOME:
-        notify("Zones come from all genes.")
-        return None
-    notify("Zones come from the metabolic genes.")
-    return choose_genes(study, "metabolic", settings.database)
+        return settings.genes
+    return "all" if study.values.n_genes < _SMALLEST_WHOLE_TRANSCRIPTOME else "metabolic"
+
+
+def _candidates(study: Study, settings: ZoneSettings) -> list[str] | None:
+    choice = gene_choice(study, settings)
+    if settings.genes is None:
+        notify(f"Zones come from {'all' if choice == 'all' else 'the metabolic'} genes.")
+    return choose_genes(study, choice, settings.database)
 
 
 def _ranked_genes(study: Study, genes: Iterable[str] | None, settings: ZoneSettings) -> pd.DataFrame:

@@ -1,0 +1,54 @@
+"""What the analysis of gene modules did and found, for the report."""
+
+from typing import cast
+
+from napari_tissuestats.analysis.declaration import HOTSPOT
+from napari_tissuestats.analysis.genes.sentences import database_of, which_genes
+from napari_tissuestats.analysis.prose.phrases import as_sentence, cite, fdr_sentence, in_words, p_values_from
+from napari_tissuestats.analysis.prose.study_sentences import cell_noun
+from napari_tissuestats.analysis.runs import Run
+from napari_tissuestats.analysis.zones.declaration import ZoneSettings
+from napari_tissuestats.analysis.zones.modules import gene_choice, smallest_module
+from napari_tissuestats.base.errors import counted
+
+_MODULES_NAMED = 4
+_GENES_NAMED = 3
+
+
+def methods(run: Run) -> str:
+    study = run.study
+    settings = cast(ZoneSettings, run.settings)
+    pairs = run.result["module_pairs"].frame
+    grouped = len({*pairs["a"], *pairs["b"]})
+    chosen = which_genes(study, gene_choice(study, settings), settings.database)
+    noun = study.account.feature_noun
+    said = [
+        f"For modules, the {noun}s{chosen} were tested for spatial autocorrelation, with p-values from "
+        f"{p_values_from(study.testing(settings.testing))}.",
+        f"The {grouped:,} most significant were clustered by average linkage on their pairwise z-scores into "
+        f"modules of at least {smallest_module(settings, grouped)} {noun}s {cite(HOTSPOT)}.",
+        f"A module's score was the first principal component of its {noun}s' smoothed values, and each "
+        f"{cell_noun(study)} was assigned to the zone of its highest standardized score, or to none if all were "
+        "negative.",
+    ]
+    if len(run.result["zone_metabolites"].frame):
+        said.append(
+            f"The significant entries of {database_of(study, settings.database)} were described, without a test, "
+            f"by their share of active {cell_noun(study)}s (score more than {settings.sd:g} SD above the mean) "
+            "in each zone."
+        )
+    return " ".join([*said, fdr_sentence(settings.testing.fdr)])
+
+
+def findings(run: Run) -> str:
+    table = run.result["modules"]
+    if table.frame.empty:
+        return as_sentence(table.summary)
+    noun = run.study.account.feature_noun
+    largest = [
+        f"module {row.module} ({counted(row.size, noun)}, such as "
+        f"{in_words(row.members.split(', ')[:_GENES_NAMED])})"
+        for row in table.frame[:_MODULES_NAMED].itertuples()
+    ]
+    link = "; the largest were" if len(table.frame) > _MODULES_NAMED else ":"
+    return f"The patterned {noun}s formed {counted(len(table.frame), 'module')}{link} {in_words(largest)}."
