@@ -66,7 +66,7 @@ def test_coincident_cells_are_neighbours_and_counted(data):
 def test_lone_cells_and_patches_are_counted():
     graph = ts.radius_graph([[0, 0], [0, 1], [9, 0], [9, 2], [50, 50]], 2)
     assert (graph.summary.isolated, graph.summary.patches, graph.summary.median_reach) == (1, 2, 1.5)
-    assert "1 alone, 2 patches" in graph.summary.describe()
+    assert "1 cell with none; 2 separate pieces" in graph.summary.describe()
 
 
 @pytest.mark.parametrize(("radius", "outcome"), [(0.01, "no neighbours"), (1e6, "89,999 neighbours a cell")])

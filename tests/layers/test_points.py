@@ -61,7 +61,7 @@ def test_untested_and_lone_cells_look_so():
 def test_visium_spots_have_their_true_size_and_lie_on_the_tissue(data):
     cells = ts.read(data / "visium_placenta")
     image, spots = made(cells)
-    assert prepare(tissue_of(spots), StudySettings()).describe_graph().count("median reach 100 µm")
+    assert prepare(tissue_of(spots), StudySettings()).describe_graph().count("typically 100 µm away")
     assert 55 <= spots.size[0] * spots.scale[0] <= 70
     rows, columns = np.round([image.world_to_data(place) for place in world(spots)]).astype(int).T
     grey = image.data[..., :3].mean(axis=2)

@@ -49,8 +49,8 @@ def test_breast_from_file_to_maps(window, data, save_as):
     cells, dock, colours = ts.read(data / "breast_a1.h5ad"), window.dock, spots.face_color.copy()
     graph = ts.knn_graph(cells)
     assert (
-        "346 cells, 15,045 genes" in dock.cells.about_cells.text()
-        and "0 alone" in dock.cells.about_graph.text()
+        "346 spots, 15,045 genes" in dock.cells.about_cells.text()
+        and "with none" not in dock.cells.about_graph.text()
     )
 
     window.run(dock.genes)
@@ -86,7 +86,7 @@ def test_breast_from_file_to_maps(window, data, save_as):
     expected = ts.pair_scores(cells, graph, row["a"], row["b"], model="nb", signed=True)
     np.testing.assert_allclose(layer.features["value"], expected)
     assert window.results.plot.shown.matrix.shape == (50, 50)
-    assert window.headings == ["First", "Second", "Effect c", "q (FDR)", "Verdict"]
+    assert window.headings == ["First", "Second", "Strength", "q (FDR)", "Verdict"]
     assert_both_answers(window.results.table.frame)
 
     window.run(dock.metabolites)
@@ -115,7 +115,7 @@ def test_breast_from_file_to_maps(window, data, save_as):
     assert_same_table(
         window.results.table.frame, expected[["a", "b"]].assign(p_published=expected["p"]), ["a", "b"]
     )
-    assert window.headings == ["First", "Second", "Effect c", "q (FDR)", "Verdict"]
+    assert window.headings == ["First", "Second", "Strength", "q (FDR)", "Verdict"]
     path = save_as("pairs")
     window.click(window.results.export)
     assert list(pd.read_csv(path.with_suffix(".csv"))) == list(window.results.table.frame)
@@ -298,7 +298,7 @@ def test_bad_options_get_one_sentence(sample):
     cells, genes = sample.dock.cells, sample.dock.genes
     cells.kind.value, cells.radius.value = "radius", 0.05
     sample.settle()
-    assert "no neighbours" in cells.about_graph.text() and "µm" in cells.about_graph.text()
+    assert "no neighbours" in cells.problem.text() and "µm" in cells.problem.text()
     cells.radius.value = 0
     genes.genes.value, genes.names.value = "typed", "aqp44"
     sample.click(sample.dock.run_button)
@@ -330,7 +330,7 @@ def test_each_set_of_transporters_is_one_row_with_one_answer(window, data):
     window.run(window.dock.metabolites)
     results, table = window.results, window.table("metabolites")
     shown = results.model.shown()
-    assert window.headings == ["Metabolite", "Same genes", "Effect c", "q (FDR)", "Verdict"]
+    assert window.headings == ["Metabolite", "Same genes", "Strength", "q (FDR)", "Verdict"]
     assert shown["genes"].is_unique and not shown["drug"].any()
     assert set(shown["genes"]) == set(table["genes"][~table["drug"]])
     assert window.choose(metabolite="Citrate")["also"] == "and 3 more"

@@ -41,15 +41,20 @@ class GraphSummary:
     """The median length of an edge, where positions are known."""
 
     def describe(self, scale: float = 1.0, unit: str = "") -> str:
-        parts = [f"{self.edges / self.cells:.1f} neighbours a cell"]
+        usual = f"{self.edges / self.cells:.1f} neighbours per cell"
         if self.median_reach is not None:
-            parts.append(f"median reach {float(f'{self.median_reach * scale:.3g}'):,g} {unit}".strip())
-        parts += [f"{self.isolated:,} alone", counted(self.patches, "patch", "patches")]
+            reach = float(f"{self.median_reach * scale:.3g}")
+            usual += f", typically {reach:,g} {unit or 'units'} away"
+        parts = [usual]
+        if self.isolated:
+            parts.append(f"{counted(self.isolated, 'cell')} with none")
+        if self.patches > self.samples:
+            parts.append(f"{self.patches:,} separate pieces")
         if self.coincident:
-            parts.append(f"{self.coincident:,} coincident")
+            parts.append(f"{self.coincident:,} cells share their position with another")
         if self.samples > 1:
             parts.append(counted(self.samples, "sample"))
-        return ", ".join(parts)
+        return "; ".join(parts)
 
 
 class Graph:

@@ -22,7 +22,9 @@ from napari_tissuestats.analysis.region.declaration import RegionSettings
 from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.io.origin import Origin
+from napari_tissuestats.layers.sources.section_layers import ORIGIN
 from napari_tissuestats.widgets.common.controls import add_action
+from napari_tissuestats.widgets.common.wording import use_words
 from napari_tissuestats.widgets.forms.cells_panel import CellsPanel
 from napari_tissuestats.widgets.forms.pages import make_analysis_tabs, make_pages, position
 from napari_tissuestats.widgets.forms.region_tab import RegionTab
@@ -37,6 +39,7 @@ from napari_tissuestats.widgets.runs import WHOLE, Runs
 from napari_tissuestats.widgets.saving.reopening import Reopening
 from napari_tissuestats.widgets.saving.save_menu import SaveMenu
 from napari_tissuestats.widgets.study_tracker import StudyTracker
+from napari_tissuestats.widgets.user_names import SectionWords
 
 
 class TissueStats(QWidget):
@@ -67,6 +70,7 @@ class TissueStats(QWidget):
         self.files = FileOpener(napari_viewer, self.runs.worker, self)
         self.region_menus = RegionMenus(napari_viewer, self.region, self.tracker, self.display)
         self.keeping = SaveMenu(self, self.save_menu)
+        self._words = SectionWords(napari_viewer, self)
         self._queue: list[Tab] = []
         self._likely_types: str | None = None
         self._attached = False
@@ -78,6 +82,7 @@ class TissueStats(QWidget):
                 setattr(self, key, tab)
         for tab in self.tabs.pages:
             tab.connect_dock(self)
+        self.frame.offer_to_enlarge()
         self._attach()
         self._on_tab()
         self._on_busy(False)
@@ -285,6 +290,12 @@ class TissueStats(QWidget):
         inputs = self.follower.inputs
         self.files.offer_reading_options(inputs.source.layer if inputs else None)
 
+    def _offer_reading_options(self) -> None:
+        """A layer of the user's own has no file to read again."""
+        inputs = self.follower.inputs
+        origin = self.files.unread or (inputs and inputs.source.layer.metadata.get(ORIGIN))
+        self.cells.reading.visible = bool(origin and origin.paths)
+
     def _attach_table(self, annotations: bool) -> None:
         if self.follower.inputs is None:
             self._tell("There is no layer to attach it to. Open a mask or points first.", True)
@@ -346,6 +357,7 @@ class TissueStats(QWidget):
 
     def _tell(self, message: str, warning: bool) -> None:
         self.message.say(message, warning)
+        self._offer_reading_options()
 
     def _forget_message(self) -> None:
         self._tell("", False)
@@ -364,6 +376,15 @@ class TissueStats(QWidget):
         ]
         self.notes.list_notes(notices)
         self.presenter.say_state()
+        self._offer_reading_options()
+        self._reword()
+
+    def _reword(self) -> None:
+        regions = [sketch.name for sketch in self.tracker.sketches.values()]
+        words = self._words.now(self.follower.study, self.results.result, regions)
+        use_words(self, words)
+        self.tabs.reword()
+        self.presenter.readout.cell_noun = words.cell
 
 
 def _dropped(event: QDropEvent) -> list[str]:

@@ -85,6 +85,13 @@ class Tissue:
         )
 
     @property
+    def unit_name(self) -> str:
+        """What follows a distance, even where the file gives no scale."""
+        if self.unit:
+            return self.unit
+        return "px" if self.from_mask and self.scale == 1 else "units"
+
+    @property
     def places(self) -> Floats:
         """What regions are drawn on."""
         return self.positions if self.drawn is None else self.drawn

@@ -20,6 +20,7 @@ class Readout:
         self._viewer, self._display = viewer, display
         self.cells: Source | None = None
         """Read already. It serves while there is no map."""
+        self.cell_noun = "cell"
         self.type_column: Callable[[], str | None] = lambda: None
         self.columns_of: Callable[[Source], Tissue] = Source.tissue
 
@@ -49,7 +50,7 @@ class Readout:
     def describe(self, source: Source, cell: int) -> str:
         obs, column, shown = self.columns_of(source).obs, self.type_column(), self._display.shown
         kind = f" ({obs[column].iloc[cell]})" if column in obs else ""
-        return f"Cell {obs.index[cell]}{kind}" + (
+        return f"{self.cell_noun.capitalize()} {obs.index[cell]}{kind}" + (
             f": {shown.describe(cell)}" if shown and self.map_is_live else ""
         )
 

@@ -20,6 +20,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from napari_tissuestats.widgets.common.wording import worded
+
 _WARNING_STYLE = "background: #f0e442; color: black; padding: 3px; border-radius: 3px"
 
 
@@ -35,7 +37,7 @@ class Text(QLabel):
         self.say(text, warning)
 
     def say(self, text: str, warning: bool = False) -> None:
-        self.setText(text)
+        self.setText(worded(self, text))
         if self.styleSheet() != (style := _WARNING_STYLE if warning else ""):
             self.setStyleSheet(style)
         if not text or self.parent() is not None:
@@ -111,6 +113,8 @@ class Section(QWidget):
             self.more_button, alignment=Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom
         )
         layout.addWidget(self.few.native)
+        if not few:
+            self.few.hide()
         layout.addLayout(last_line)
         layout.addWidget(self.more.native)
         self._unfold(False)

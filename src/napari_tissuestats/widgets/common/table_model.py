@@ -13,11 +13,13 @@ from napari_tissuestats.analysis.results.columns import Labels, formatted, headi
 from napari_tissuestats.analysis.results.listing import Listing
 from napari_tissuestats.base.arrays import Bools, Ints
 from napari_tissuestats.widgets.common.controls import tooltip
+from napari_tissuestats.widgets.common.wording import words_of
 
 Role = Qt.ItemDataRole
 _NO_PARENT = QModelIndex()
 # Each name has a row of its own, and a search for it should give that row.
 _NOT_SEARCHED = ("same_as", "also", "evidence")
+_OUR_WORDS = ("verdict", "note", "caution", "more_than")
 
 
 class FrameModel(QAbstractTableModel):
@@ -90,12 +92,12 @@ class FrameModel(QAbstractTableModel):
     def data(self, index: QModelIndex, role: int = Role.DisplayRole) -> Any:
         row, column = self.rows[index.row()], index.column()
         if role == Role.DisplayRole:
-            return formatted(self._columns[column][row], self.frame.columns[column])
+            return self._worded(formatted(self._columns[column][row], self.frame.columns[column]), column)
         if role == Role.ToolTipRole:
             value = self._columns[column][row]
             if self.frame.columns[column] == "also" and "same_as" in self.frame:
                 value = self.frame["same_as"].iloc[row]
-            return None if pd.isna(value) or value == "" else tooltip(str(value))
+            return None if pd.isna(value) or value == "" else tooltip(self._worded(str(value), column))
         if role == Role.TextAlignmentRole and self.is_number(column):
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         return QColor("#8a8a8a") if role == Role.ForegroundRole and self._untested[row] else None
@@ -105,11 +107,14 @@ class FrameModel(QAbstractTableModel):
             return None
         label, tip = heading_of(str(self.frame.columns[section]), self._labels)
         if role == Role.DisplayRole:
-            return label
-        return tooltip(tip) if role == Role.ToolTipRole else None
+            return words_of(self).say(label)
+        return tooltip(words_of(self).say(tip)) if role == Role.ToolTipRole else None
 
     def is_number(self, column: int) -> bool:
         return bool(self._columns[column].dtype.kind in "iuf")
+
+    def _worded(self, text: str, column: int) -> str:
+        return words_of(self).say(text) if self.frame.columns[column] in _OUR_WORDS else text
 
     def _apply_filter(self) -> None:
         if not self._filter:

@@ -5,7 +5,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, PushButton
 from napari.layers import Layer
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QMenu, QPushButton, QVBoxLayout, QWidget
 
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study
@@ -31,7 +31,7 @@ class CellsPanel(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.layer = choice("Cells", [], "The Points or Labels layer to analyse.")
+        self.layer = choice("Section", [], "The Points or Labels layer to analyse.")
         self.images = many_of("Measure", "The images whose mean is taken under each label.")
         self.layer_reading = LayerReadingControls(self)
         self.files = PushButton(text="Open or attach")
@@ -55,16 +55,18 @@ class CellsPanel(QWidget):
             (self._kinds.native.itemText(n), kind) for n, kind in enumerate(self._kinds.choices)
         ]
         self.edges = CheckBox(
-            text="Show neighbours", tooltip="Draw the edges, and mark the cells that have none."
+            text="Show neighbours", tooltip="Join neighbours with lines, and mark the cells that have none."
         )
         self.about_cells, self.about_graph = Text(), Text()
         self._status = self.about_cells
-        """Where a wait or a problem is told: under the cells until they are read, and then under the graph."""
+        """Where a wait is told: under the cells until they are read, and then under the graph."""
+        self.problem = Text()
+        """The dock shows it where no scrolling can hide it."""
         self.start = QWidget()
         self.open_files, self.open_folder, self.open_sample = buttons = [
             QPushButton(text) for text in ("Open files...", "Open a folder...", "Try the sample")
         ]
-        row = QHBoxLayout(self.start)
+        row = QVBoxLayout(self.start)
         row.setContentsMargins(0, 0, 0, 4)
         for button in buttons:
             row.addWidget(button)
@@ -81,8 +83,8 @@ class CellsPanel(QWidget):
             self.about_cells,
         )
         self.neighbours = Section(
-            [*widgets(more=False, among=of_graph), self.edges],
-            widgets(more=True, among=of_graph),
+            [],
+            [*widgets(more=False, among=of_graph), *widgets(more=True, among=of_graph), self.edges],
             self.about_graph,
         )
         layout = QVBoxLayout(self)
@@ -133,6 +135,8 @@ class CellsPanel(QWidget):
         self._status = self.about_cells
         self.about_cells.say(_NO_CELLS if layer is None else f"{LOOKING}...")
         self.about_graph.say("")
+        self.problem.say("")
+        self.neighbours.setVisible(layer is not None)
         self.form.show_what_applies()
 
     def show_study(self, study: Study) -> None:
@@ -140,12 +144,14 @@ class CellsPanel(QWidget):
         self._status = self.about_graph
         self.about_cells.say(study.describe_cells())
         self.about_graph.say(study.describe_graph(), warning=not study.graph.summary.edges)
+        self.problem.say("")
 
     def show_wait(self, text: str) -> None:
         self._status.say(text)
 
     def show_problem(self, message: str) -> None:
-        self._status.say(message, warning=True)
+        self._status.say("")
+        self.problem.say(message, warning=True)
 
     def _on_source(self) -> None:
         self.source_changed.emit()

@@ -100,7 +100,7 @@ class Number(Control):
             return
         unit: str = self.option.unit or ""
         if unit == "distance":
-            unit = study.tissue.unit if study else ""
+            unit = study.tissue.unit_name if study else ""
         self.box.native.setSuffix(f" {unit}".rstrip())
         if self._optional and self.value() is None:
             self.box.native.setSpecialValueText(self.unset_text(study))

@@ -17,6 +17,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_tissuestats.widgets.common.controls import Text
+from napari_tissuestats.widgets.common.wording import words_of
 from napari_tissuestats.widgets.forms.tab import Tab
 from napari_tissuestats.widgets.layout.fitted_scroll import FittedScroll
 
@@ -89,8 +90,14 @@ class Chooser(QWidget):
     def setCurrentWidget(self, tab: Tab) -> None:
         self.box.setCurrentIndex(self.pages.index(tab))
 
+    def reword(self) -> None:
+        say = words_of(self).say
+        for place, tab in enumerate(self.pages):
+            self.box.setItemText(place, say(tab.title))
+            self.box.setItemData(place, say(tab.analysis.question), QUESTION_ROLE)
+
     def _show_choice(self) -> None:
         for tab in self.pages:
             tab.setVisible(tab is self.currentWidget())
-        self.question.say(self.box.currentData())
+        self.question.say(self.currentWidget().analysis.question)
         self.currentChanged.emit(self.box.currentIndex())

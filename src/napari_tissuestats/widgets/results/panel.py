@@ -12,9 +12,7 @@ from qtpy.QtWidgets import (
     QHBoxLayout,
     QLineEdit,
     QPushButton,
-    QSplitter,
     QTabBar,
-    QTableView,
     QVBoxLayout,
     QWidget,
 )
@@ -27,10 +25,11 @@ from napari_tissuestats.io.tables.csv_export import write_csv
 from napari_tissuestats.layers.maps.legend import shortened
 from napari_tissuestats.widgets.common.controls import Text, tooltip
 from napari_tissuestats.widgets.common.file_dialogs import ask_where_to_save
-from napari_tissuestats.widgets.common.table_model import FrameModel, make_compact, rows_with
+from napari_tissuestats.widgets.common.table_model import FrameModel, rows_with
+from napari_tissuestats.widgets.common.wording import words_of
+from napari_tissuestats.widgets.results.fitted_table import FittedTable
 from napari_tissuestats.widgets.results.plots import PlotView
-
-_WIDEST_COLUMN = 170
+from napari_tissuestats.widgets.results.table_and_plot import TableAndPlot
 
 
 class ResultsPanel(QWidget):
@@ -47,6 +46,7 @@ class ResultsPanel(QWidget):
         self.tables, self.groups, self.views = QTabBar(), QComboBox(), QComboBox()
         self.tables.setDrawBase(False)
         self.tables.setExpanding(False)
+        self.tables.setStyleSheet("QTabBar { background: transparent }")
         for box in (self.groups, self.views):
             box.setToolTip("What the map shows for the chosen row.")
             box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
@@ -58,7 +58,10 @@ class ResultsPanel(QWidget):
         self.scope = QComboBox(toolTip="Whose results: the whole tissue's, or a region's.")
         self.scope.hide()
         self.export = QPushButton("Export", toolTip="Save the rows shown, in this order, as CSV.")
-        self.stale, self.plot, self.model, self.view = Text(), PlotView(), FrameModel(self), QTableView()
+        self.stale = Text()
+        self.plot = PlotView()
+        self.model = FrameModel(self)
+        self.view = FittedTable(self.model)
         self.only, self.by_sample = (
             QCheckBox("Chosen row"),
             QCheckBox("By sample", toolTip="Compute each row anew within each sample."),
@@ -146,7 +149,7 @@ class ResultsPanel(QWidget):
         self.beside.setEnabled(live)
 
     def state(self) -> dict[str, Any]:
-        views = {"group": self.groups.currentText(), "view": self.views.currentText()}
+        views = {"group": self.groups.currentData() or "", "view": self.views.currentData() or ""}
         return {
             "table": self.table and self.table.key,
             "row": self._row,
@@ -159,8 +162,9 @@ class ResultsPanel(QWidget):
         for place, table in enumerate(self.result.tables if self.result else ()):
             if table.key == state.get("table"):
                 self.tables.setCurrentIndex(place)
-                self.groups.setCurrentText(state.get("group", ""))
-                self.views.setCurrentText(state.get("view", ""))
+                self.groups.setCurrentText(words_of(self).say(state.get("group", "")))
+                if (view := self.views.findData(state.get("view"))) >= 0:
+                    self.views.setCurrentIndex(view)
                 if state.get("row") is not None and state["row"] not in self.model.rows:
                     self.only.click()
                 for row in np.flatnonzero(self.model.rows == state.get("row")):
@@ -182,8 +186,7 @@ class ResultsPanel(QWidget):
 
     def _set_up_view(self) -> None:
         view, header = self.view, self.view.horizontalHeader()
-        make_compact(view, self.model)
-        view.setSelectionMode(QTableView.SelectionMode.ExtendedSelection)
+        view.setSelectionMode(FittedTable.SelectionMode.ExtendedSelection)
         view.setSortingEnabled(True)
         header.setSortIndicatorShown(False)  # its room is kept in every column, so it shows only once used
         header.sectionClicked.connect(self._show_sorting)
@@ -191,18 +194,15 @@ class ResultsPanel(QWidget):
     def _lay_out(self) -> None:
         bar = QHBoxLayout()
         bar.addWidget(self.tables, stretch=1)
-        bar.addWidget(self.export)
+        for part in (self.keep, self.beside, self.export):
+            bar.addWidget(part)
         tools = QHBoxLayout()
         for part in (self.filter, self.all_columns, self.only, self.by_sample):
             tools.addWidget(part)
         tools.addStretch(1)
-        for part in (self.groups, self.views, self.keep, self.beside):
+        for part in (self.groups, self.views):
             tools.addWidget(part)
-        splitter = QSplitter(Qt.Orientation.Horizontal)
-        for part in (self.view, self.plot, self._inspector):
-            splitter.addWidget(part)
-        splitter.setChildrenCollapsible(False)
-        splitter.setSizes([6600, 3400, 6000])
+        self._room = TableAndPlot(self.view, self.plot, self._inspector)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
@@ -213,14 +213,14 @@ class ResultsPanel(QWidget):
         line.addWidget(self.summary, stretch=1)
         layout.addLayout(line)
         layout.addLayout(tools)
-        layout.addWidget(splitter, stretch=1)
+        layout.addWidget(self._room, stretch=1)
         layout.addWidget(self.reading)
 
     def _show_table(self) -> None:
         table, self._row = self.table, None
         _refill(self.groups, [view.group for view in table.views] if table else [])
         names = [view.name for view in self._views_in_group()]
-        if names != [self.views.itemText(place) for place in range(self.views.count())]:
+        if names != [self.views.itemData(place) for place in range(self.views.count())]:
             self.views.blockSignals(True)
             self.views.clear()
         _refill(self.views, names)
@@ -245,12 +245,9 @@ class ResultsPanel(QWidget):
             self.chosen.emit()
 
     def _size_columns(self) -> None:
-        self.view.horizontalHeader().setStretchLastSection(False)
-        for column in range(self.model.columnCount()):
-            self.view.showColumn(column)
-            self.view.resizeColumnToContents(column)
-            self.view.setColumnWidth(column, min(self.view.columnWidth(column) + 8, _WIDEST_COLUMN))
         self._fit_columns()
+        self.view.measure_columns()
+        self._room.fit_table()
 
     def _fit_columns(self) -> None:
         frame = self.model.frame
@@ -265,7 +262,7 @@ class ResultsPanel(QWidget):
 
     def _views_in_group(self) -> list[View]:
         return (
-            [view for view in self.table.views if view.group == self.groups.currentText()]
+            [view for view in self.table.views if view.group == self.groups.currentData()]
             if self.table
             else []
         )
@@ -347,7 +344,8 @@ def _refill(box: QComboBox, names: list[str]) -> None:
     before = box.currentText()
     box.blockSignals(True)
     box.clear()
-    box.addItems(list(dict.fromkeys(names)))
+    for name in dict.fromkeys(names):
+        box.addItem(words_of(box).say(name), name)
     box.setCurrentText(before)
     box.blockSignals(False)
     box.setVisible(box.count() > 1)

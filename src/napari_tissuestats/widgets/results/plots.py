@@ -1,13 +1,13 @@
 """The plot beside the table."""
 
 import html
-from functools import partial
+import textwrap
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import QPointF, QRectF, Qt, Signal
-from qtpy.QtGui import QFont
+from qtpy.QtGui import QFont, QResizeEvent
 
 from napari_tissuestats.analysis.results import pictures
 from napari_tissuestats.analysis.results.dot_plots import DotPlot
@@ -24,11 +24,16 @@ from napari_tissuestats.base.arrays import Bools, Floats
 from napari_tissuestats.layers.maps.legend import shortened
 from napari_tissuestats.widgets.common.controls import tooltip
 from napari_tissuestats.widgets.common.plot_selection import MARK, BrushView
+from napari_tissuestats.widgets.common.wording import worded, words_of
 from napari_tissuestats.widgets.results.dot_plot import Dots, UprightAxis
 
 _PIXELS_PER_NAME = 11
 _PIXELS_PER_LETTER = 5.8
-_shortened = partial(shortened, longest=16)
+_FEWEST_LETTERS = 16
+_NAMES_SHARE = 0.4
+"""Of the plot's width."""
+_BAR_WIDTH = 44
+_TITLE_LINE = 14
 _MOST_DOTS = 20_000
 _BRUSH_TIP = "Drag to pick cells out on the tissue; click to let them go."
 
@@ -103,6 +108,11 @@ class PlotView(pg.PlotWidget):
             corners = x + np.array([0, 1, 1, 0, 0]), y + np.array([0, 0, 1, 1, 0])
         self._mark.setData(*corners)
 
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if event is not None:  # pyqtgraph also calls it, with none, while the plot is being made
+            self._fit_texts()
+
     def _axes(self) -> list[Any]:
         return [self.plotItem.getAxis("left"), self.plotItem.getAxis("bottom"), self._bar.axis]
 
@@ -114,11 +124,12 @@ class PlotView(pg.PlotWidget):
         item.vb.box.hide()
         item.vb.axes = {Histogram: 1, Scatter: 2}.get(type(plot), 0)
         self._chosen_item = None
-        self.setToolTip(_BRUSH_TIP if item.vb.axes else "")
+        self.setToolTip(worded(self, _BRUSH_TIP if item.vb.axes else "", "tip"))
         self._dots = None
+        item.vb.setDefaultPadding(0 if heat else 0.02)
         has_bar = heat and not isinstance(plot, DotPlot)
         self._bar.setVisible(has_bar)
-        self._bar.setMaximumWidth(44 * has_bar)
+        self._bar.setMaximumWidth(_BAR_WIDTH * has_bar)
         item.getAxis("bottom").name_columns([])
         item.invertY(heat or isinstance(plot, Bars))
         for side in ("left", "bottom"):
@@ -127,11 +138,6 @@ class PlotView(pg.PlotWidget):
         item.showAxis("bottom")
         if plot is None:
             return
-        item.setTitle(
-            html.escape(shortened(plot.title, max(self.width() - 130, 220) // 6)),
-            color=self._ink,
-            size="8pt",
-        )
         if isinstance(plot, DotPlot):
             self._draw_dot_plot(plot)
         elif isinstance(plot, HeatMap):
@@ -144,6 +150,7 @@ class PlotView(pg.PlotWidget):
             self._draw_bars(plot)
         else:
             self._draw_curves(plot)
+        self._fit_texts()
         self.highlight(self._chosen)
         item.enableAutoRange()
 
@@ -171,18 +178,39 @@ class PlotView(pg.PlotWidget):
         # A matrix of pairs has its rows' names along the columns too.
         self.plotItem.showAxis("bottom", plot.columns != ("a", "b"))
 
-        left = self.plotItem.getAxis("left")
-        left.setWidth(10 + _PIXELS_PER_LETTER * max(map(len, _axis_names(plot)[0])))
-        self._label_rows()
-
     def _draw_dot_plot(self, plot: DotPlot) -> None:
         self._dots = Dots(plot)
         self.plotItem.addItem(self._dots)
         self._mark.setData([], [], pen=pg.mkPen(self._ink))
         self.plotItem.addItem(self._mark)
-        features, groups = _axis_names(plot)
-        self.plotItem.getAxis("bottom").name_columns(groups)
-        self.plotItem.getAxis("left").setWidth(10 + _PIXELS_PER_LETTER * max(map(len, features)))
+        self.plotItem.getAxis("bottom").name_columns(_axis_names(plot, _FEWEST_LETTERS)[1])
+
+    @property
+    def _longest_name(self) -> int:
+        return max(int(_NAMES_SHARE * self.width() / _PIXELS_PER_LETTER), _FEWEST_LETTERS)
+
+    def _fit_texts(self) -> None:
+        """The names and the title take the room that the plot's width gives them."""
+        if (plot := self.shown) is None:
+            return
+        left = self.plotItem.getAxis("left")
+        names = []
+        if isinstance(plot, HeatMap):
+            names = _axis_names(plot, self._longest_name)[0]
+        elif isinstance(plot, Bars):
+            names = [shortened(name, self._longest_name) for name in plot.lengths.index]
+            left.setTicks([list(enumerate(names))])
+        taken = _BAR_WIDTH
+        if names:
+            taken = 10 + _PIXELS_PER_LETTER * max(map(len, names))
+            left.setWidth(taken)
+        room = self.width() - taken - self._bar.maximumWidth() - 16
+        letters = max(int(room / _PIXELS_PER_LETTER), 8)
+        lines = textwrap.wrap(words_of(self).say(plot.title), letters, max_lines=2, placeholder="…")
+        self.plotItem.setTitle("<br>".join(map(html.escape, lines)), color=self._ink, size="8pt")
+        height = _TITLE_LINE * max(len(lines), 1) + 4
+        self.plotItem.titleLabel.setMaximumHeight(height)
+        self.plotItem.layout.setRowFixedHeight(0, height)
         self._label_rows()
 
     def _label_rows(self) -> None:
@@ -194,7 +222,7 @@ class PlotView(pg.PlotWidget):
             step = max(int(np.ceil((high - low) * _PIXELS_PER_NAME / max(self.plotItem.vb.height(), 1))), 1)
             for side, names, every in zip(
                 ("left", "bottom"),
-                _axis_names(self.shown),
+                _axis_names(self.shown, self._longest_name),
                 (step, 1 + self.shown.matrix.shape[1] // 15),
                 strict=True,
             ):
@@ -229,14 +257,14 @@ class PlotView(pg.PlotWidget):
             pen = pg.mkPen(colour, width=2) if colour else pg.mkPen("#88888860")
             curve = self.plotItem.plot(x, plot.curves[name].to_numpy(), pen=pen, **dots)
             if plot.chosen is None:
-                self._legend.addItem(curve, html.escape(_shortened(name)))
+                self._legend.addItem(curve, html.escape(shortened(name, self._longest_name)))
         if plot.chosen is not None:
             self.plotItem.getAxis("bottom").setTicks([[(step, f"{step:g}") for step in x]])
         elif x.min() < 0:
             self._add_guide(0, 90)
 
     def _draw_bars(self, plot: Bars) -> None:
-        (count, sides), names = plot.lengths.shape, list(map(_shortened, plot.lengths.index))
+        count, sides = plot.lengths.shape
         for side, (name, lengths) in enumerate(plot.lengths.fillna(0).items()):
             places = np.arange(count) + (side - (sides - 1) / 2) * 0.8 / sides
             style = {"height": 0.8 / sides, "pen": pg.mkPen(None), "brushes": plot.colours(side)}
@@ -246,9 +274,6 @@ class PlotView(pg.PlotWidget):
                 self._legend.addItem(
                     pg.ScatterPlotItem(symbol="s", pen=None, brush=plot.colours(side)[0]), name
                 )
-        left = self.plotItem.getAxis("left")
-        left.setTicks([list(enumerate(names))])
-        left.setWidth(10 + _PIXELS_PER_LETTER * max(map(len, names), default=0))
 
     def _add_guide(self, place: float, angle: int) -> None:
         self.plotItem.addItem(pg.InfiniteLine(place, angle, pg.mkPen(self._ink, style=Qt.PenStyle.DashLine)))
@@ -312,9 +337,9 @@ def _counts(plot: Histogram, counts: Any, **fill: Any) -> Any:
     )
 
 
-def _axis_names(plot: HeatMap) -> tuple[list[str], list[str]]:
+def _axis_names(plot: HeatMap, longest: int) -> tuple[list[str], list[str]]:
     """Columns have no room for names, so where they repeat the rows' they go by number."""
-    rows, columns = (list(map(_shortened, names)) for names in plot.matrix.axes)
+    rows, columns = ([shortened(name, longest) for name in names] for names in plot.matrix.axes)
     if rows != columns or plot.columns == ("a", "b"):
         return rows, columns
     numbers = [str(number) for number in range(1, len(rows) + 1)]

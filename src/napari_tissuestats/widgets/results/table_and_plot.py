@@ -1,0 +1,65 @@
+"""Sharing the room between a table and its plot."""
+
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtGui import QResizeEvent
+from qtpy.QtWidgets import QSplitter, QVBoxLayout, QWidget
+
+from napari_tissuestats.widgets.results.fitted_table import FittedTable
+
+_LEAST_PLOT_WIDTH = 270
+_TABLE_SHARE = 0.45
+
+
+class TableAndPlot(QSplitter):
+    """The plot stands beside a narrow table, and under a wide one. The inspector takes the plot's place."""
+
+    def __init__(self, table: FittedTable, plot: QWidget, inspector: QWidget) -> None:
+        super().__init__(Qt.Orientation.Horizontal, childrenCollapsible=False)
+        self._table = table
+        self._plot = plot
+        self._inspector = inspector
+        self._arranged: object = None
+        self._holder = QWidget()
+        layout = QVBoxLayout(self._holder)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(plot)
+        for part in (table, self._holder, inspector):
+            self.addWidget(part)
+        self._soon = QTimer(self, singleShot=True, interval=0)
+        self._soon.timeout.connect(self._arrange)
+        for part in (plot, inspector):
+            part.installEventFilter(self)
+
+    def fit_table(self) -> None:
+        """After its columns have changed."""
+        self._arranged = None
+        self._soon.start()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        if event.size().width() != event.oldSize().width():
+            self.fit_table()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.ShowToParent, QEvent.Type.HideToParent, QEvent.Type.ParentChange):
+            self._soon.start()
+        return False
+
+    def _arrange(self) -> None:
+        """Only when something has changed, so that a divider stays where the user drags it."""
+        inspecting = not self._inspector.isHidden()
+        has_plot = self._plot.parent() is self._holder and not self._plot.isHidden()
+        if self._arranged == (inspecting, has_plot):
+            return
+        self._arranged = (inspecting, has_plot)
+        self._holder.setVisible(has_plot and not inspecting)
+        table = self._table.full_width
+        if inspecting or table + _LEAST_PLOT_WIDTH <= self.width():
+            self.setOrientation(Qt.Orientation.Horizontal)
+            room = self.width()
+            table = min(table, room - _LEAST_PLOT_WIDTH)
+        else:
+            self.setOrientation(Qt.Orientation.Vertical)
+            room = self.height()
+            table = round(_TABLE_SHARE * room)
+        self.setSizes([table, room - table, room - table])
