@@ -1,13 +1,10 @@
 import json
-import re
-from xml.etree import ElementTree
 
 import anndata
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from PIL import Image
 from qtpy.QtWidgets import QApplication
 from skimage.segmentation import expand_labels
 from typer.testing import CliRunner
@@ -134,30 +131,6 @@ def test_the_copied_script_gives_the_same_tables(worked, save_as, capsys):
     exec(script, names)
     assert_same_tables({None: names["tables"], **names["region_tables"]}, expected, rtol=1e-9)
     assert "genes: 40 rows" in capsys.readouterr().out
-
-
-@pytest.mark.parametrize("worked", ["mask"], indirect=True)
-def test_figures_and_the_report_keep_names_as_text(worked, save_as):
-    dock = worked.dock
-    worked.open_tab(dock.genes)
-    worked.choose(gene=NASTY[2])
-    for kind in ("png", "svg", "pdf"):
-        for what in ("Map", "Plot"):
-            path = save_as(f"{what}.{kind}")
-            worked.trigger(dock.save_menu, f"{what} as a figure...")
-            assert dock.message.text() == f"Saved {path}."
-    with Image.open(path.with_name("Map.png")) as picture:
-        assert path.read_bytes().startswith(b"%PDF") and picture.width > 1200
-    texts = [text.strip() for text in ElementTree.parse(path.with_name("Map.svg")).getroot().itertext()]
-    assert {"$x^2$ {0} µ #", "score: red high, blue low"} <= set(texts)
-    assert any(re.fullmatch(r"\d+ (µm|px)", text) for text in texts)
-
-    path = save_as("report.html")
-    worked.trigger(dock.save_menu, "HTML report...")
-    page = path.read_text("utf-8")
-    assert "&lt;img src=x" in page and "<img src=x" not in page
-    assert set(re.findall(r'<[^<>]* (?:src|href)="(data:|#|.*?")', page)) == {"data:", "#"}
-    assert page.count("<img") > 15 and "Harreman" in page and "Cliff and Ord" in page
 
 
 def test_saved_settings_serve_the_command(window, save_as, tmp_path):

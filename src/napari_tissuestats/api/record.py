@@ -56,10 +56,13 @@ class Record:
 
     @cached_property
     def stage(self) -> "SectionStage":
+        return self.stage_with(None)
+
+    def stage_with(self, pixels: int | None) -> "SectionStage":
         """matplotlib is imported only when a figure is wanted."""
         from napari_tissuestats.layers.drawing.section_stage import SectionStage
 
-        return SectionStage.of(self.study.whole, self.study.settings.sample or None)
+        return SectionStage.of(self.study.whole, self.study.settings.sample or None, pixels)
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:

@@ -18,6 +18,7 @@ from napari_tissuestats.api.anndata_slots import table_for, write_into
 from napari_tissuestats.api.inputs import UNNAMED
 from napari_tissuestats.api.record import Record
 from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.export.figure_options import SCREEN_MAP_PIXELS
 from napari_tissuestats.io.formats.spatialdata.in_memory import SpatialData
 from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 from napari_tissuestats.io.tables.csv_export import write_csv
@@ -79,7 +80,7 @@ class Keepable:
         return file
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
-        """Write one HTML page with the top maps, the tables, the settings and the papers to cite.
+        """Write one HTML page with the findings, the top maps and tables, a Methods paragraph and the settings.
 
         Parameters
         ----------
@@ -109,7 +110,7 @@ class Keepable:
         file = Path(path).expanduser()
         if file.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"A report cannot be saved as {file.name}. End the name in .html.")
-        stage = record.stage.with_regions(record.regions)
+        stage = record.stage_with(SCREEN_MAP_PIXELS).with_regions(record.regions)
         write_report(file, title or record.name, record.study, record.runs, stage, record.comparison)
         return file
 

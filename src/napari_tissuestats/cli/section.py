@@ -7,6 +7,7 @@ from napari_tissuestats.analysis.cohort.section import Job, Section
 from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.base.console import say
 from napari_tissuestats.base.notices import notify
+from napari_tissuestats.export.figure_options import SCREEN_MAP_PIXELS
 from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.io.read import section_name
 
@@ -31,6 +32,6 @@ def write_report_of(folder: Path, name: str, runs: list[Run]) -> Path:
     from napari_tissuestats.layers.drawing.section_stage import SectionStage
 
     study = runs[0].study
-    stage = SectionStage.of(study.whole, study.settings.sample or None).plain
+    stage = SectionStage.of(study.whole, study.settings.sample or None, SCREEN_MAP_PIXELS).plain
     write_report(folder / REPORT_FILE, name, study, runs, stage)
     return folder / REPORT_FILE

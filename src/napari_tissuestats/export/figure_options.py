@@ -1,5 +1,6 @@
 """A figure's size, resolution and title. The window's dialog needs these before matplotlib is loaded."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -17,6 +18,8 @@ TALLEST_MAP = 1.2
 """A map is at most this many times as high as its panel is wide, unless the height is set."""
 LONGEST_INCHES = 50
 MOST_MAP_PIXELS = 3000
+SCREEN_MAP_PIXELS = 700
+"""Along the longer side of the image under a map that is only seen small: in a report or a preview."""
 _NARROWEST_PANEL_INCHES = 2.2
 
 
@@ -64,12 +67,16 @@ class FigureOptions:
         return self.height and self.height / PER_INCH[self.unit]
 
     def columns_for(self, panels: int) -> int:
-        """As many as fit, in rows that are filled evenly: four panels are two by two."""
+        """As many as fit, or as make the largest panels in a set height. Rows are filled evenly."""
         if self.columns is not None:
             return min(self.columns, panels)
-        fitting = max(int(self.width_inches(panels) / _NARROWEST_PANEL_INCHES), 1)
-        rows = -(-panels // fitting)
-        return -(-panels // rows)
+        width = self.width_inches(panels)
+        fitting = max(int(width / _NARROWEST_PANEL_INCHES), 1)
+        if (height := self.height_inches) is not None:
+            sides = {n: min(width / n, height / math.ceil(panels / n)) for n in range(1, panels + 1)}
+            fitting = max(sides, key=sides.__getitem__)
+        rows = math.ceil(panels / fitting)
+        return math.ceil(panels / rows)
 
     def panel_pixels(self, panels: int) -> int:
         """What the image under a map should have along its longer side."""

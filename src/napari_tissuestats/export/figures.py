@@ -2,12 +2,8 @@
 
 import math
 import textwrap
-import threading
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -17,9 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 from scipy import sparse
 
 from napari_tissuestats.analysis.results.map_colours import (
@@ -33,18 +28,13 @@ from napari_tissuestats.analysis.results.map_colours import (
 )
 from napari_tissuestats.analysis.results.pictures import DIVERGING, GREEN, VERMILLION, Map
 from napari_tissuestats.base.arrays import Floats
-from napari_tissuestats.base.errors import InputError
-from napari_tissuestats.base.files.atomic_write import replacing
 from napari_tissuestats.graph.graph import Graph
 
-FIGURE_TYPES = ("png", "svg", "pdf")
 BLUE_RED = LinearSegmentedColormap.from_list("blue-red", DIVERGING)
-_WIDTH_INCHES, _DOTS_PER_INCH, _MOST_CLASSES = 4.6, 300, 20
+_WIDTH_INCHES = 4.6
+_MOST_CLASSES = 20
 _MOST_VECTOR_LINES = 50_000
 _FADED_INK = 0.3
-# Text stays editable, and a name with $ in it is no formula.
-_STYLE: Any = {"font.size": 8, "text.parse_math": False, "svg.fonttype": "none", "pdf.fonttype": 42}
-_one_at_a_time = threading.RLock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,33 +59,12 @@ class Stage:
     image_look: ImageLook = "faded"
 
 
-@contextmanager
-def drawing() -> Iterator[None]:
-    """matplotlib's settings are global, so figures are made one at a time."""
-    with _one_at_a_time, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # such a letter is drawn as a box
-        yield
-
-
-def save_figure(make: Callable[[], Figure], path: Path) -> None:
-    if (kind := path.suffix[1:].lower()) not in FIGURE_TYPES:
-        raise InputError(f"A figure cannot be saved as {path.name}. End the name in .png, .svg or .pdf.")
-    with drawing(), replacing(path) as temporary:
-        make().savefig(temporary, format=kind, dpi=_DOTS_PER_INCH, bbox_inches="tight")
-
-
 def map_inches(stage: Stage) -> tuple[float, float]:
     """A good width and height for the tissue alone."""
     left, right, bottom, top = stage.extent
     aspect = (bottom - top) / (right - left)
     width = _WIDTH_INCHES / max(aspect / 1.2, 1)
     return width, width * aspect
-
-
-def map_figure(stage: Stage, shown: Map) -> Figure:
-    figure = Figure(map_inches(stage))
-    draw_map(figure.add_axes((0, 0, 1, 1)), stage, shown)
-    return figure
 
 
 def draw_map(axes: Axes, stage: Stage, shown: Map, legend_columns: int = 1) -> None:
@@ -148,8 +117,9 @@ def _draw_colour_bar(axes: Axes, shown: Map, dark: bool) -> None:
     least, most = shown.extremes
     ends = ("neither", "min", "max", "both")[(least < low) + 2 * (most > high)]
     scale = ScalarMappable(Normalize(low, high), ListedColormap(scale_colours(shown, dark)))
-    width = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
-    bar = axes.inset_axes((1 + 0.1 / width, 0.52, 0.13 / width, 0.42))
+    inches_beside = axes.figure.dpi_scale_trans + ScaledTranslation(1, 0, axes.transAxes)
+    place = blended_transform_factory(inches_beside, axes.transAxes)
+    bar = axes.inset_axes((0.08, 0.52, 0.1, 0.42), transform=place)
     axes.figure.colorbar(scale, bar, extend=ends, label=readable(shown.caption, 26))
     bar.text(0, -0.08, shown.ends[0], va="top", fontsize="small", transform=bar.transAxes)
     bar.text(0, 1.08, shown.ends[1], va="bottom", fontsize="small", transform=bar.transAxes)

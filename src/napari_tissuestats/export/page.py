@@ -125,7 +125,9 @@ class _Page:
         self._room = (self._width - 2 * _EDGE + _GAP) / self._columns - _GAP
         if self._room < _SMALLEST_AXES:
             raise self._no_room()
-        self._figure = Figure((self._width, self._room), dpi=options.dpi, facecolor="white")
+        # Some panels size their dots and names by the room that they are drawn in.
+        height = (options.height_inches or np.inf) / (self._rows[-1] + 1)
+        self._figure = Figure((self._width, min(height, self._room)), dpi=options.dpi, facecolor="white")
         self._renderer = RendererAgg(1, 1, options.dpi)  # it only measures text
         self._top = _EDGE + self._add_title()
         self._panels = []

@@ -21,6 +21,7 @@ POINTS_PER_INCH = 72
 _PLOT_ASPECT = 0.7
 _WIDEST_SIDE_LEGEND = 0.3
 _SMALLEST_POINTS = 4
+_NAME_PITCH = 0.15
 _BAR_GAP = 0.08
 _BAR_WIDTH = 0.1
 
@@ -60,7 +61,7 @@ class Panel:
         if self.axes.images:
             return width
         rows = len(self._names.get(self.axes.yaxis, [[]])[0])
-        return max(width * _PLOT_ASPECT, min(rows * 0.13, room))
+        return max(width * _PLOT_ASPECT, min(rows * _NAME_PITCH, room * TALLEST_MAP))
 
     def place(self, left: float, top: float, width: float, height: float) -> None:
         """From the figure's top left corner. A map keeps its shape, and so may leave room below or beside it."""

@@ -33,8 +33,6 @@ from napari_tissuestats.export.panel import Draw
 from napari_tissuestats.export.plot_figures import draw_plot
 
 REPORT_FILE = "report.html"
-REPORT_PIXELS = 700
-"""Along the longer side of the tissue. The images under its maps need no more."""
 _ROWS = 15
 _MAPS = 3
 _LONGEST_CELL = 120

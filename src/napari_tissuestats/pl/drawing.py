@@ -15,6 +15,7 @@ from napari_tissuestats.api.record import Drawable
 from napari_tissuestats.api.results import Results, SavedAnalysis, record_of
 from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import notify
+from napari_tissuestats.export.figure_options import MOST_MAP_PIXELS
 from napari_tissuestats.export.figures import Stage, draw_graph, draw_map, map_inches
 from napari_tissuestats.export.plain_text import plain_text
 from napari_tissuestats.export.plot_figures import draw_plot, plot_inches
@@ -26,6 +27,7 @@ from napari_tissuestats.pl.choosing import Row, find_row, find_table, find_view,
 _LEGEND_COLUMNS = 3
 _KEY_INCHES = 2.0
 _MOST_ZOOM = 2.5
+_USUAL_PIXELS = 1400
 
 
 def spatial(
@@ -82,7 +84,9 @@ def spatial(
             f"There is no column {sample!r} in obs. Set sample to the one that names the samples."
         )
     shown = map_of(tissue, values, layer)
-    return _draw_map(ax, SectionStage.of(tissue, sample or tissue.sample).plain, shown, image)
+    return _draw_map(
+        ax, SectionStage.of(tissue, sample or tissue.sample, _more_pixels(ax)).plain, shown, image
+    )
 
 
 def map(
@@ -139,7 +143,9 @@ def map(
     record.require_same_cells()
     drawable = find_table(record, table, region)
     shown = _picture(drawable, row, view, level).map
-    return _draw_map(ax, record.stage.with_regions(drawable.regions), shown, image)
+    pixels = _more_pixels(ax)
+    stage = record.stage if pixels is None else record.stage_with(pixels)
+    return _draw_map(ax, stage.with_regions(drawable.regions), shown, image)
 
 
 def plot(
@@ -233,7 +239,7 @@ def neighbours(cells: Cells, graph: Graph, ax: Axes | None = None, *, image: boo
         raise InputError(
             f"graph must be a graph of these {counted(tissue.cells.n_obs, 'cell')}. Make one with knn_graph(cells)."
         )
-    stage = SectionStage.of(tissue, tissue.sample).plain
+    stage = SectionStage.of(tissue, tissue.sample, _more_pixels(ax)).plain
     if not image:
         stage = replace(stage, backdrop=None)
     ax = ax or _new_map_axes(stage)
@@ -292,6 +298,12 @@ def _draw_map(ax: Axes | None, stage: Stage, shown: Map, image: bool) -> Axes:
     with plain_text(ax):
         draw_map(ax, stage, shown, _LEGEND_COLUMNS)
     return ax
+
+
+def _more_pixels(ax: Axes | None) -> int | None:
+    """For the image under a map, where the axes can show more of it than usual."""
+    pixels = 0 if ax is None else round(max(ax.bbox.size))
+    return min(pixels, MOST_MAP_PIXELS) if pixels > _USUAL_PIXELS else None
 
 
 def _require_axes(ax: object) -> None:

@@ -2,6 +2,7 @@
 
 from napari_tissuestats.analysis.declaration import HOTSPOT
 from napari_tissuestats.analysis.prose.phrases import as_sentence, cite, sentences_of
+from napari_tissuestats.analysis.quality.limits import describe_limit
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import counted
 
@@ -19,7 +20,14 @@ def cell_noun(study: Study) -> str:
 
 
 def study_sentences(study: Study) -> list[str]:
-    said = [_data(study), *left_out(study.account.notes), _model(study), _graph(study), _limits(study)]
+    said = [
+        _data(study),
+        *left_out(study.account.notes),
+        _quality(study),
+        _model(study),
+        _graph(study),
+        _limits(study),
+    ]
     return [sentence for text in said for sentence in sentences_of(text)]
 
 
@@ -47,17 +55,23 @@ def _data(study: Study) -> str:
     return text
 
 
+def _quality(study: Study) -> str:
+    if not study.account.left_out:
+        return ""
+    limits = [describe_limit(name, limit) for name, limit in study.settings.quality.given.items()]
+    cells = counted(study.account.left_out, f"further {cell_noun(study)}")
+    return f"Quality control left out {cells}, with {' or '.join(limits)}."
+
+
 def _model(study: Study) -> str:
     if not study.account.features:
         return ""
     noun = study.account.feature_noun
     if study.model == "none":
         return "Values entered the statistics without being standardized."
-    if study.model == "normal" and not study.values.follow_depth:
+    if study.model == "normal" and not (study.values.follow_depth and study.values.depth.std()):
         return f"Each {noun} was standardized to a mean of 0 and a variance of 1."
     if study.model == "normal" and study.values.kind == "unnormalized":
-        if len(set(study.values.depth[:1000])) == 1:
-            return f"Each {noun} was standardized to a mean of 0 and a variance of 1."
         return (
             f"Each {noun} was standardized by a normal model, linear in the {cell_noun(study)}'s overall level of "
             f"staining. {noun.capitalize()}s and their pairs were tested with and without that level, and the "

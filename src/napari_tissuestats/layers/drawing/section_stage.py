@@ -35,7 +35,9 @@ class SectionStage:
     plain: Stage
 
     @classmethod
-    def of(cls, tissue: Tissue, sample: str | tuple[str, ...] | None = None) -> "SectionStage":
+    def of(
+        cls, tissue: Tissue, sample: str | tuple[str, ...] | None = None, pixels: int | None = None
+    ) -> "SectionStage":
         """`sample` is the column that names the samples, if it is known. A volume is seen from above."""
         (*images, ground), layout = scene_of(_as_analysed(tissue), "", tissue.scale, sample)
         centres = layout.positions[:, :2] * tissue.scale
@@ -43,7 +45,7 @@ class SectionStage:
         margin = max(np.ptp(centres, axis=0).max() / 30, sizes.max())
         low = centres.min(axis=0) - margin
         high = centres.max(axis=0) + margin
-        grid = Grid(swap_axes(low), swap_axes(high), ())
+        grid = Grid(swap_axes(low), swap_axes(high), (), pixels)
         shown = [_image(data, style) for data, style, _ in images if style.get("visible", True)]
         stage = Stage(
             extent=(low[0], high[0], high[1], low[1]),

@@ -28,7 +28,7 @@ def stage_maker(
     point: Sequence[float] = (),
     seen: Floats | None = None,
     image_look: ImageLook = "faded",
-) -> Callable[[Sequence[Region]], Stage]:
+) -> Callable[[Sequence[Region], int], Stage]:
     """Notes how the layers look now. What it returns is slow, and safe off the window's thread.
 
     `seen` has the corners of the part of the world to show, if not all.
@@ -49,7 +49,7 @@ def stage_maker(
         and not is_mask(layer)
     ]
 
-    def make(regions: Sequence[Region]) -> Stage:
+    def make(regions: Sequence[Region], pixels: int) -> Stage:
         source.tissue()  # which finds the centres
         world = transformed(source.centres, source.to_world)
         sizes = source.sizes_of(np.arange(len(world))) * np.linalg.norm(source.steps[-1])
@@ -57,7 +57,7 @@ def stage_maker(
         low, high = world[:, -2:].min(axis=0) - margin, world[:, -2:].max(axis=0) + margin
         if seen is not None and (np.minimum(high, seen[1]) > np.maximum(low, seen[0])).all():
             low, high = np.maximum(low, seen[0]), np.minimum(high, seen[1])
-        grid = Grid(low, high, point)
+        grid = Grid(low, high, point, pixels)
         outlines = [
             (
                 one.name,

@@ -9,7 +9,7 @@ from qtpy.QtGui import QImage, QPainter, QPaintEvent
 from qtpy.QtWidgets import QDialog, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
 from napari_tissuestats.base.errors import InputError
-from napari_tissuestats.export.figure_options import FigureOptions
+from napari_tissuestats.export.figure_options import SCREEN_MAP_PIXELS, FigureOptions
 from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.common.controls import Text
 from napari_tissuestats.widgets.common.file_dialogs import ask_where_to_save
@@ -18,7 +18,6 @@ from napari_tissuestats.widgets.saving.figure_form import FigureForm
 
 _FILE_TYPES = "PNG (*.png);;PDF (*.pdf);;SVG (*.svg)"
 _PREVIEW_WIDTH = 1100
-_PREVIEW_MAP_PIXELS = 800
 _PAUSE_MS = 200
 _HINT = (
     "For several panels, select several rows of the table with Ctrl or Shift. A map shows the part of the "
@@ -37,7 +36,7 @@ def _preview(contents: FigureContents, content: str, options: FigureOptions) -> 
     from napari_tissuestats.export.page import pixels_of, rendered
 
     dpi = _PREVIEW_WIDTH / options.width_inches(panels=2)
-    figure = contents.figure(content, replace(options, dpi=dpi), _PREVIEW_MAP_PIXELS)
+    figure = contents.figure(content, replace(options, dpi=dpi), SCREEN_MAP_PIXELS)
     width, height = figure.get_size_inches()
     across, down = pixels_of(figure, options.dpi)
     figure.set_dpi(_PREVIEW_WIDTH / max(width, height))

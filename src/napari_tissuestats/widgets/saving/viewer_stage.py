@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_tissuestats.analysis.study.regions import Region
+from napari_tissuestats.export.figure_options import SCREEN_MAP_PIXELS
 from napari_tissuestats.layers.sources.source import Source
 from napari_tissuestats.widgets.regions.tracker import SELECTED
 from napari_tissuestats.widgets.saving.dock_parts import DockParts
@@ -21,8 +22,8 @@ def drawn_regions(dock: DockParts, source: Source) -> Callable[[], list[Region]]
     return lambda: [sketch.region(source, width) for sketch in sketches]
 
 
-def stage_of(dock: DockParts, source: Source, zoomed: bool) -> Callable[[], "Stage"]:
-    """The viewer is read now, and the function may be called on any thread."""
+def stage_of(dock: DockParts, source: Source, zoomed: bool) -> Callable[..., "Stage"]:
+    """The viewer is read now, and the function may be called on any thread, with the image's pixels."""
     from napari_tissuestats.layers.maps.figure_background import stage_maker  # which imports matplotlib
 
     viewer = dock.viewer
@@ -32,4 +33,4 @@ def stage_of(dock: DockParts, source: Source, zoomed: bool) -> Callable[[], "Sta
         seen = np.array(camera.center[-2:]) + np.outer([-0.5, 0.5], viewer.canvas.size) / camera.zoom
     make = stage_maker(source, viewer.layers, viewer.dims.point, seen, dock.display.image_look)
     regions = drawn_regions(dock, source) if dock.tracker.regions.showing_shapes else list
-    return lambda: make(regions())
+    return lambda pixels=SCREEN_MAP_PIXELS: make(regions(), pixels)
