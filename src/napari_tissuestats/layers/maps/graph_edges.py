@@ -5,6 +5,7 @@ from napari.layers import Layer, Points, Vectors
 from scipy import sparse
 
 from napari_tissuestats.analysis.results.pictures import GREEN, VERMILLION
+from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.positions import typical_spacing
@@ -13,12 +14,12 @@ from napari_tissuestats.layers.sources.source import MADE_BY_US, Source, placeme
 MOST_EDGES_DRAWN = 1_000_000
 
 
-def graph_layers(source: Source, graph: Graph) -> list[Layer]:
-    """A line per pair of neighbours, and a cross on each cell that has none."""
+def graph_layers(source: Source, graph: Graph, rows: Ints | slice = slice(None)) -> list[Layer]:
+    """A line per pair of neighbours, and a cross on each cell that has none. `rows` are the graph's cells."""
     first, second = sparse.triu(graph.weights + graph.weights.T).nonzero()
     if len(first) > MOST_EDGES_DRAWN:
         raise InputError(f"{len(first):,} edges are too many to draw; the limit is {MOST_EDGES_DRAWN:,}.")
-    centres = source.centres
+    centres = source.centres[rows]
     spacing = typical_spacing(centres[:, -2:], graph.samples)
     common = {"metadata": {MADE_BY_US: None}, "blending": "translucent_no_depth", **placement(source.layer)}
     lines = np.stack([centres[first], centres[second] - centres[first]], axis=1)

@@ -49,6 +49,11 @@ class PointsSource(Source):
         # `centres` and `sizes` lose those without a row, once the table is joined.
         self._all_centres = self.centres
         self._all_sizes = self.sizes
+        self._places = np.arange(len(self.centres))
+
+    @property
+    def rows_in_layer(self) -> Ints:
+        return self._places
 
     def _read(self) -> Tissue:
         self.centres = self._all_centres
@@ -59,6 +64,7 @@ class PointsSource(Source):
         cells, places = self._cells(given)
         self.centres = self._all_centres[places]
         self.sizes = self._all_sizes[places]
+        self._places = places
         outlines = self._outlines(places)
         positions = swap_axes(self.centres)
         # Samples drawn side by side are measured where the file has them, as in Python.

@@ -69,6 +69,11 @@ class Source:
             return 1.0
         return self.pixel_size / float(np.linalg.norm(self.steps[-1]))
 
+    @property
+    def rows_in_layer(self) -> Ints:
+        """Each cell's number among the layer's points, some of which may have no row in the table."""
+        return np.arange(len(self.centres))
+
     def lies_on(self, layer: Layer) -> bool:
         return bool(self.layer.unique_id == layer.unique_id)
 

@@ -108,5 +108,10 @@ class Page(Tab):
             Analysis(key=key, title=title, question=question, position=position, settings=settings)
         )
 
+    @property
+    def busy(self) -> bool:
+        """Whether it has work of its own under way."""
+        return False
+
     def run(self) -> None:
         """What its button does, if it has a `run_text`."""

@@ -162,7 +162,7 @@ class LimitHistogram(QWidget):
             steps = (1,) if high > 300 * max(low, 1) else (1, 3)
             values = [0, *(step * 10**power for power in range(12) for step in steps)]
         else:
-            spacing = _round_step((high - low) / 4)
+            spacing = _round_step((high - low) / 6)
             values = list(spacing * np.arange(math.ceil(low / spacing), high // spacing + 1))
         ticks = [(axis.place(one), f"{one * factor:,.10g}{unit}") for one in values if low <= one <= high]
         self.plot.getAxis(side).setTicks([ticks])

@@ -92,8 +92,8 @@ class RegionMenus(QObject):
             for code in np.sort(np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")[:_MOST_VALUES]):
                 self._add(menu, names[code], partial(self._take_value, names[code], codes, code))
 
-    def take_cells(self, name: str, cells: Bools, source: Source) -> None:
-        self._tracker.choose(self._tracker.regions.add_cells(source, Region(name, cells)))
+    def take_cells(self, name: str, cells: Bools, source: Source, colour: str | None = None) -> None:
+        self._tracker.choose(self._tracker.regions.add_cells(source, Region(name, cells), colour))
 
     def _add(self, menu: QMenu, text: str, action: Callable[[Source], None]) -> None:
         add_action(menu, text, partial(self._guarded, action))

@@ -73,7 +73,7 @@ class Inspector(QWidget):
         """`rows` are the study's cells among all, if it is of a region."""
         self.cell, self._behind = cell, (study, picture)
         obs = self._readout.columns_of(source).obs
-        work = partial(inspect, cell, obs, study.graph, picture, self._readout.type_column(), rows)
+        work = partial(inspect, cell, obs, study.whole_graph, picture, self._readout.type_column(), rows)
         self.worker.start(work, partial(self._show, source, cell, rows is None))
 
     def clear(self) -> None:
@@ -117,5 +117,5 @@ class Inspector(QWidget):
     def _take_patch(self) -> None:
         if self._behind is not None and self.cell is not None and (shown := self._classes()) is not None:
             name = f"{shown.title} {shown.classes[shown.codes[self.cell]][0]}"
-            self.patch_wanted.emit(name, patch_around(self.cell, self._behind[0].graph, shown.codes))
+            self.patch_wanted.emit(name, patch_around(self.cell, self._behind[0].whole_graph, shown.codes))
             self.clear()
