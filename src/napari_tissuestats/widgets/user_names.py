@@ -8,7 +8,6 @@ from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_tissuestats.analysis.results.columns import NAMING
 from napari_tissuestats.analysis.results.tables import Result
-from napari_tissuestats.analysis.study.row_kinds import cell_noun
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.study.words import Words
 from napari_tissuestats.layers.sources.source import MADE_BY_US
@@ -38,8 +37,8 @@ class SectionWords:
 
 
 def words_for(study: Study) -> Words:
-    words = Words(cell=cell_noun(study.tissue), gene=study.account.feature_noun)
-    return words.keeping_labels(study.tissue.obs).keeping(study.values.genes.names)
+    words = Words(cell=study.account.cell_noun, gene=study.account.feature_noun)
+    return words.keeping_labels(study.whole.obs).keeping(study.values.genes.names)
 
 
 def _typed(box: QLineEdit) -> list[str]:

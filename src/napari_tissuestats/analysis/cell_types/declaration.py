@@ -36,7 +36,7 @@ class CellTypeSettings(TestedSettings):
     )
     layers: tuple[str, ...] = option(
         (),
-        label="Layers",
+        label="Type layers",
         help="For deconvolved spots: the layers that each hold one type's expression, in place of a column.",
         flag="--type-layers",
         takes="layers",
@@ -59,7 +59,7 @@ class CellTypeSettings(TestedSettings):
     )
     top: int | None = option(
         None,
-        label="Test the top",
+        label="Number to test",
         help="Test only this many metabolites, the best by autocorrelation. Fewer tests have more power.",
         flag="--type-top",
         keyword="type_top",

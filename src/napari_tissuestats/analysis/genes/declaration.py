@@ -26,8 +26,8 @@ class GeneSettings(TestedSettings):
     )
     top: int = option(
         50,
-        label="Pair the top",
-        help="This many of the best significant genes are paired.",
+        label="Genes to pair",
+        help="This many of the best significant genes are compared in pairs, to see which lie together.",
         flag="--top-genes",
         keyword="top_genes",
         least=0,

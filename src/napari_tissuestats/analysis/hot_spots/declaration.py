@@ -45,7 +45,7 @@ class HotSpotSettings(TestedSettings):
     )
     max_control_share: float | None = option(
         defaults.MAX_CONTROL_SHARE,
-        label="Controls up to",
+        label="Max control share",
         help="Leave out empty cells, and those with more than this share of their counts on negative controls.",
         flag="--max-control-share",
         least=0,
@@ -85,7 +85,7 @@ class HotSpotSettings(TestedSettings):
     )
     band: float | None = option(
         None,
-        label="Each step is",
+        label="Step width",
         help="A distance makes the correlogram go by bands of that width.",
         flag="--band",
         above=0,

@@ -97,7 +97,8 @@ def _correlogram_table(
         frame,
         f"Correlogram of the best {len(best)} features. List others to see theirs.",
         "A pattern reaches about as far as its curve stays above 0.",
-        (View("Values", partial(_draw_curves, maps, frame, whole.tissue.unit)),),
+        (View("Values", partial(_draw_curves, maps, frame, whole.tissue.unit_name)),),
+        labels={"distance": f"Distance ({whole.tissue.unit_name})"},
         in_sample=lambda sample: _correlogram(best, tested, tests.of_sample(sample)),
         brief=Brief(("statistic", "q"), verdict_by_q("alike this far apart", tests.settings.testing.fdr)),
     )
@@ -169,7 +170,7 @@ def _correlogram(names: list[str], chosen_from: int, tests: LatticeTests) -> pd.
 def _draw_curves(maps: LocalMaps, frame: pd.DataFrame, unit: str, row: pd.Series, fdr: float) -> Picture:
     lag = frame.columns[1]
     curves = frame.pivot(index=lag, columns="feature", values="statistic")
-    along = "steps apart" if lag == "order" else f"distance {unit}".strip()
+    along = "steps apart" if lag == "order" else f"distance ({unit})"
     return Picture(
         maps.draw_values(row, fdr).map,
         Curves(f"Moran's I by {along}", curves, row["feature"], (along.capitalize(), "Moran's I")),

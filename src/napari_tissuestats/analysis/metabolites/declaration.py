@@ -13,7 +13,7 @@ class MetaboliteSettings(TestedSettings):
     database: DatabaseSettings = group(DatabaseSettings())
     sd: float = option(
         defaults.THRESHOLD_SD,
-        label="Threshold",
+        label="Threshold (SD)",
         help="A cell is active where its score is this many standard deviations above the mean.",
         flag="--sd",
         usual=(0, 4),
@@ -23,7 +23,7 @@ class MetaboliteSettings(TestedSettings):
     )
     top: int | None = option(
         None,
-        label="Pair",
+        label="Number to pair",
         help="Pair the significant metabolites, or this many of the best, significant or not.",
         flag="--top-metabolites",
         keyword="top_metabolites",
@@ -40,7 +40,7 @@ class MetaboliteSettings(TestedSettings):
     )
     depth_model: defaults.DepthModel | None = option(
         None,
-        label="Allow for depth",
+        label="Library size",
         help="How pairs allow for library size. Automatic is by classes, which take out the most.",
         flag="--depth-model",
         needs_counts=True,

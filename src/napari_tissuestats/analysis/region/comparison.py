@@ -222,7 +222,8 @@ def _profile_table(
         f"{listed(features)} {where} {region.name}.{missing}",
         "Choose a gene's or a metabolite's row first, or type names under More. Steps with few cells are noisy.",
         (View("Values", draw),),
-        profile_plot(frame, region, study.tissue.unit),
+        profile_plot(frame, region, study.tissue.unit_name),
+        labels={"distance": f"Distance ({study.tissue.unit_name})"},
     )
 
 

@@ -39,9 +39,7 @@ def profile_plot(frame: pd.DataFrame, region: Region, unit: str) -> Curves:
     column, measure = ("mean", "Mean") if len(names) == 1 else ("standardized", "SD from the mean")
     where = "along the line" if region.line is not None else "from the border (inside is negative)"
     curves = frame.pivot(index="distance", columns="feature", values=column)[names]
-    return Curves(
-        f"{measure}, {where.partition(' (')[0]}", curves, None, (f"{unit or 'Distance'} {where}", measure)
-    )
+    return Curves(f"{measure}, {where.partition(' (')[0]}", curves, None, (f"{unit} {where}", measure))
 
 
 def _distances(tissue: Tissue, region: Region) -> Floats:

@@ -13,6 +13,8 @@ class Account:
     cells: int
     left_out: int = 0
     """Further cells, which lie beyond the quality limits."""
+    cell_noun: str
+    """cell, spot or bin."""
     features: int
     feature_noun: str
     """gene, marker or measurement."""
@@ -32,7 +34,7 @@ class Account:
 
     @property
     def headline(self) -> str:
-        parts = [counted(self.cells, "cell")]
+        parts = [counted(self.cells, self.cell_noun)]
         if self.left_out:
             parts[0] += f" ({self.left_out:,} more left out by quality limits)"
         has_matrix = bool(self.features or self.controls)

@@ -34,6 +34,7 @@ class GraphSettings(Settings):
     kind: Literal["nearest", "radius", "delaunay", "contiguity"] | None = option(
         None,
         label="Neighbours",
+        more=True,
         help="Which cells count as next to each other. Automatic is radius if one is given, contiguity for a mask "
         "in which most cells touch, and else nearest.",
         flag="--graph",
@@ -42,7 +43,8 @@ class GraphSettings(Settings):
     )
     k: int = option(
         defaults.NEIGHBOURS,
-        label="How many",
+        label="Nearest cells",
+        more=True,
         help="The number of nearest neighbours of each cell.",
         flag="--k -k",
         least=1,
@@ -51,6 +53,7 @@ class GraphSettings(Settings):
     radius: float | None = option(
         None,
         label="Radius",
+        more=True,
         help="Use all cells within this distance: µm where the file gives a scale. 50 to 200 µm suits the "
         "exchange of metabolites.",
         flag="--radius",
@@ -61,8 +64,8 @@ class GraphSettings(Settings):
     )
     max_distance: float | None = option(
         None,
-        label="At most",
-        help="Drop longer edges, so that none bridges a hole.",
+        label="Max distance",
+        help="Cells that are further apart are no neighbours, so that no hole is bridged.",
         flag="--max-distance",
         above=0,
         unit="distance",
@@ -80,7 +83,8 @@ class GraphSettings(Settings):
     )
     snap: float = option(
         0,
-        label="Gap up to",
+        label="Largest gap",
+        more=True,
         help="Cells whose outlines are at most this far apart touch.",
         flag="--snap",
         least=0,

@@ -15,6 +15,7 @@ from napari_tissuestats.analysis.study.account import Account
 from napari_tissuestats.analysis.study.made_columns import MadeColumn
 from napari_tissuestats.analysis.study.matrix_choice import choose_model, choose_values
 from napari_tissuestats.analysis.study.neighbours import GRAPH_NAMES, build_graph
+from napari_tissuestats.analysis.study.row_kinds import cell_noun
 from napari_tissuestats.analysis.study.screening import Screening, measures_of, screen
 from napari_tissuestats.analysis.study.settings import ONE_SAMPLE, DatabaseSettings, StudySettings, Testing
 from napari_tissuestats.analysis.study.tissue import Tissue
@@ -187,6 +188,7 @@ class Study:
             cells=self.values.n_cells,
             left_out=self.kept.left_out,
             features=int((~self.values.genes.aside).sum()),
+            cell_noun=cell_noun(self.whole),
             feature_noun=self._feature_noun,
             controls=int(control.sum()),
             samples=len(self.graph.samples),
@@ -210,9 +212,9 @@ class Study:
         return self.account.headline
 
     def describe_graph(self) -> str:
-        summary = self.graph.summary.describe(self.tissue.scale, self.tissue.unit)
+        summary = self.graph.summary.describe(self.tissue.scale, self.tissue.unit_name)
         graph = self.settings.graph
-        gap = f" within {graph.snap:.3g} {self.tissue.unit}".rstrip() if graph.snap else ""
+        gap = f" within {graph.snap:.3g} {self.tissue.unit_name}" if graph.snap else ""
         return f"{GRAPH_NAMES[str(graph.kind)]}{gap}: {summary}"
 
     def species(self, settings: DatabaseSettings) -> Species:

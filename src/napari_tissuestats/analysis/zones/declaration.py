@@ -38,7 +38,7 @@ class ZoneSettings(TestedSettings):
     )
     top: int = option(
         500,
-        label="Group the top",
+        label="Genes to group",
         help="At most this many significant genes are grouped.",
         flag="--zone-top",
         keyword="zone_top",

@@ -84,7 +84,7 @@ class CellsPanel(QWidget):
         )
         self.neighbours = Section(
             [],
-            [*widgets(more=False, among=of_graph), *widgets(more=True, among=of_graph), self.edges],
+            [*widgets(more=True, among=of_graph), self.edges],
             self.about_graph,
         )
         layout = QVBoxLayout(self)
