@@ -48,6 +48,11 @@ def _heat_map(axes: Any, plot: HeatMap) -> None:
             fontsize=size,
             rotation=turn if max(map(len, labels)) > 3 else 0,
         )
+    if plot.marked is not None:
+        rows, columns = np.nonzero(plot.marked)
+        axes.plot(
+            columns, rows, "o", color="black", markersize=2.5, markeredgecolor="white", markeredgewidth=0.4
+        )
     start = -0.5
     for _, count in plot.blocks:
         axes.add_patch(Rectangle((start, start), count, count, fill=False, linewidth=1))

@@ -116,8 +116,12 @@ def compare(
     )
 
 
+def gene_means(study: Study) -> RegionMeans:
+    return study.step("region genes", None, lambda: RegionMeans(study.expression, study.tissue.places))
+
+
 def _genes_table(study: Study, sides: _Sides) -> ResultTable:
-    means = study.step("region genes", None, lambda: RegionMeans(study.expression, study.tissue.places))
+    means = gene_means(study)
     genes, frame = study.values.genes, means.compare(*sides).reset_index()
     frame = frame[["feature", "effect", "mean_inside", "mean_outside", "note"]]
     if genes.symbols is not genes.names:

@@ -17,8 +17,14 @@ _LEAST_REACH_IN_SPACINGS = 8
 
 
 def profile(tissue: Tissue, region: Region, features: Mapping[str, Floats]) -> pd.DataFrame:
-    """A row per feature and step that has cells. `distance` is the step's middle, and negative inside a border."""
-    distance = _distances(tissue, region)
+    return profile_along(tissue, _distances(tissue, region), features)
+
+
+def profile_along(tissue: Tissue, distance: Floats, features: Mapping[str, Floats]) -> pd.DataFrame:
+    """A row per feature and step that has cells. Its `distance` is the step's middle, and negative inside a border.
+
+    The cells' `distance` is in the unit of the positions, and missing for those that are left out.
+    """
     rows = np.flatnonzero(np.isfinite(distance))
     width = max(np.ptp(distance[rows]) / _MOST_STEPS, tissue.spacing)
     step = np.floor(distance[rows] / width).astype(np.int64)
@@ -34,12 +40,16 @@ def profile(tissue: Tissue, region: Region, features: Mapping[str, Floats]) -> p
 
 
 def profile_plot(frame: pd.DataFrame, region: Region, unit: str) -> Curves:
+    where = "along the line" if region.line is not None else "from the border (inside is negative)"
+    return profile_curves(frame, where.partition(" (")[0], f"{unit or 'Distance'} {where}")
+
+
+def profile_curves(frame: pd.DataFrame, where: str, axis: str) -> Curves:
     """Several features share an axis only once they are standardized."""
     names = frame["feature"].unique()
     column, measure = ("mean", "Mean") if len(names) == 1 else ("standardized", "SD from the mean")
-    where = "along the line" if region.line is not None else "from the border (inside is negative)"
     curves = frame.pivot(index="distance", columns="feature", values=column)[names]
-    return Curves(f"{measure}, {where.partition(' (')[0]}", curves, None, (f"{unit} {where}", measure))
+    return Curves(f"{measure}, {where}", curves, None, (axis, measure))
 
 
 def _distances(tissue: Tissue, region: Region) -> Floats:

@@ -32,7 +32,7 @@ from napari_tissuestats.analysis.results.palette import (
     YELLOW,
     category_colour,
 )
-from napari_tissuestats.base.arrays import Floats, Ints
+from napari_tissuestats.base.arrays import Bools, Floats, Ints
 from napari_tissuestats.stats.genes.colocalization import pair_matrix
 
 # An analysis needs only this module to make its pictures.
@@ -54,6 +54,8 @@ class HeatMap:
     """The names and sizes of groups along the diagonal, from its start."""
     fixed: Mapping[str, object] = field(default_factory=dict)
     """What all the squares' rows have in common."""
+    marked: Bools | None = field(default=None, kw_only=True)
+    """The squares that get a dot, such as the significant ones."""
 
     @property
     def top(self) -> float:

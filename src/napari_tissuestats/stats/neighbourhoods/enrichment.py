@@ -61,7 +61,10 @@ def neighbourhood_enrichment(
     >>> bool(table.loc[("core", "core"), "z"] > 3)
     True
     """
-    types = Types.of(cells, cell_type)
+    return enrichment_table(graph, Types.of(cells, cell_type), spatial=spatial)
+
+
+def enrichment_table(graph: Graph, types: Types, *, spatial: bool) -> pd.DataFrame:
     require_graph(graph, len(types.codes))
     types.require_pairs(graph.samples)
     joins = JoinCounts.of(graph, types)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Bools, Ints
 from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import notify
@@ -56,7 +55,7 @@ class Types:
     def require_pairs(self, samples: Samples) -> None:
         """Refuse labels of which no table of pairs can be made, and tell of the cells that have none."""
         n_known = int(np.count_nonzero(self.known))
-        remedy = f"Set {named('cell_type')} to a column of two or more types, or cluster the cells first."
+        remedy = "Choose a column of two or more types, or cluster the cells first."
         if not n_known:
             raise InputError(f"No cell has a type. {remedy}")
         if len(self) == 1:
@@ -68,7 +67,7 @@ class Types:
         if len(self) > _MOST_TYPES or len(samples) * len(self) ** 2 > _MOST_PAIRS_IN_SAMPLES:
             raise InputError(
                 f"{len(self):,} types in {counted(len(samples), 'sample')} make too many pairs. "
-                f"Set {named('cell_type')} to a column of types and not of measurements, or merge some types."
+                "Choose a column of types and not of measurements, or merge some types."
             )
         if missing := len(self.codes) - n_known:
             notify(f"No type for {counted(missing, 'cell')}, left out of the pairs of types.")

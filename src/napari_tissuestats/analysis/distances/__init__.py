@@ -1,0 +1,1 @@
+"""Distances to a type, a domain or a region, and what changes along them."""

@@ -1,0 +1,1 @@
+"""Which cell types lie next to which."""
