@@ -17,6 +17,7 @@ DECLARATIONS = [
     "napari_tissuestats.analysis.zones.declaration:ZONES",
     "napari_tissuestats.analysis.cell_types.declaration:CELL_TYPES",
     "napari_tissuestats.analysis.hot_spots.declaration:HOT_SPOTS",
+    "napari_tissuestats.analysis.conditions.declaration:CONDITIONS",
     "napari_tissuestats.analysis.region.declaration:REGION",
 ]
 STUDY = Analysis(

@@ -46,8 +46,8 @@ def pair_and_group_tables(
 
 def compare_indicators(indicators: pd.DataFrame, study: Study, settings: MetaboliteSettings) -> pd.DataFrame:
     """The table of pairs. Those that share a gene come after the rest."""
-    fields = _fields(indicators, study, settings.depth_model)
-    genes = _genes_of(indicators)
+    fields = indicator_fields_of(indicators, study, settings.depth_model)
+    genes = genes_of(indicators)
 
     def test(**keywords: Any) -> pd.DataFrame:
         return colocalize_indicators(fields, study.graph, genes, Null(**keywords, of_pairs=True))
@@ -64,7 +64,7 @@ def compare_indicators(indicators: pd.DataFrame, study: Study, settings: Metabol
     return pairs.sort_values("shared", key=lambda shared: shared > 0, kind="stable", ignore_index=True)
 
 
-def _fields(indicators: pd.DataFrame, study: Study, depth_model: str | None) -> Fields:
+def indicator_fields_of(indicators: pd.DataFrame, study: Study, depth_model: str | None) -> Fields:
     depth = study.values.depth if study.values.are_counts else None
     if depth_model and depth is None:
         notify("Depth is not allowed for, since the values are not counts.")
@@ -76,7 +76,7 @@ def _fields(indicators: pd.DataFrame, study: Study, depth_model: str | None) -> 
     return adjusted_fields(indicators, study.graph, depth, groups)
 
 
-def _genes_of(indicators: pd.DataFrame) -> list[frozenset[str]]:
+def genes_of(indicators: pd.DataFrame) -> list[frozenset[str]]:
     """Two complexes with a subunit in common overlap by construction too."""
     units = transporter_sets(indicators, None)
     return [frozenset(gene for unit in own for gene in unit.split("+")) for own in units]

@@ -12,7 +12,7 @@ REMARKS = ["note", "caution", "also"]
 """Shown only where some row has one."""
 NAMING = (
     "gene", "symbol", "feature", "module", "group", "zone", "sender", "receiver", "metabolite", "a", "b", "order",
-    "distance", "type", "sample",
+    "distance", "type", "domain", "sample", "condition",
 )  # fmt: skip
 """The columns that say what a row is about."""
 COLUMNS = {

@@ -11,7 +11,7 @@ from napari_tissuestats.databases.database import Database
 from napari_tissuestats.stats.metabolites.interactions import Interactions
 from napari_tissuestats.stats.nulls.significance import benjamini_hochberg
 
-_OTHER_KEYS = ("sender", "receiver", "a", "b", "zone", "sample")
+_OTHER_KEYS = ("sender", "receiver", "a", "b", "zone", "sample", "condition")
 
 
 @dataclass(frozen=True, eq=False)

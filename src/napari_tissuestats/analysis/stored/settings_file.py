@@ -61,6 +61,13 @@ def read_settings(path: Path) -> dict[str, Any]:
     return from_sections(given)
 
 
+def settings_from(source: SettingsSource) -> dict[str, Any]:
+    """By section, from a file or from a mapping."""
+    if isinstance(source, str | os.PathLike):
+        return read_settings(Path(source))
+    return from_sections({} if source is None else source)
+
+
 def _values(
     declared: Iterable[Setting], given: Any, where: str, depth: int = 0
 ) -> dict[tuple[str, ...], Any]:

@@ -1,0 +1,1 @@
+"""Comparing conditions, with the subject as the unit."""

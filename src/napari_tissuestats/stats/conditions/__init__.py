@@ -1,0 +1,1 @@
+"""Differences between conditions, from one value for each subject."""
