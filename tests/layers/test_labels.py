@@ -5,11 +5,10 @@ import pytest
 from anndata import AnnData
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
-from napari.utils.color import ColorValue
 from scipy.spatial.distance import pdist
 
 import napari_tissuestats as ts
-from napari_tissuestats.analysis.results.pictures import UNTESTED, value_map
+from napari_tissuestats.analysis.results.pictures import value_map
 from napari_tissuestats.analysis.study.settings import GraphSettings, StudySettings
 from napari_tissuestats.analysis.study.study import prepare
 from napari_tissuestats.layers.maps import hover_text as readout
@@ -62,7 +61,8 @@ def test_a_shuffled_table_is_joined_on_id_for_colour_hover_and_selection(form):
     assert source.notices == [
         f"1 label without a row, drawn grey; 1 row without a label, left out ({55 * factor})."
     ]
-    np.testing.assert_allclose(display.layers[1].get_color(classes[0, 2]), ColorValue(UNTESTED[1]))
+    *grey, opacity = display.layers[1].get_color(classes[0, 2])
+    assert np.ptp(grey) == 0 and 0.1 < opacity < 0.2
     assert not classes[MASK != 7].any()
     assert contiguity(source).n_neighbours.tolist() == [2, 2, 0, 2]
 

@@ -11,7 +11,6 @@ from qtpy.QtWidgets import QFileDialog
 
 import napari_tissuestats as ts
 from napari_tissuestats.analysis.genes import tables as genes_module
-from napari_tissuestats.layers.drawing.colours import colour_scale
 
 
 def assert_same_table(shown, expected, keys):
@@ -58,10 +57,10 @@ def test_breast_from_file_to_maps(window, data, save_as):
     layer, row = window.map, window.click_row(2)
     scores = ts.autocorrelation_scores(cells, graph, [row["gene"]], signed=True).iloc[:, 0].to_numpy()
     np.testing.assert_allclose(layer.features["value"], scores)
-    assert layer.name == row["gene"] and layer.face_colorbar.visible
-    low, high = layer.face_contrast_limits
-    expected = colour_scale(layer.metadata["tissuestats"]).map(np.clip((scores - low) / (high - low), 0, 1))
-    assert low == -high and np.allclose(layer.face_color, expected, atol=0.01)
+    assert layer.name == row["gene"] and dock.presenter.key.bar.isVisible()
+    warmth = layer.face_color[:, 0] - layer.face_color[:, 2]
+    strong = np.abs(scores) > np.abs(scores).max() / 5
+    assert np.array_equal(warmth[strong] > 0, scores[strong] > 0)
 
     scale = cells.uns["spatial"]["A1"]["scalefactors"]["tissue_hires_scalef"]
     for points in (spots, layer):
@@ -77,7 +76,7 @@ def test_breast_from_file_to_maps(window, data, save_as):
     window.settle()
     cells.layers["lognorm"], gene = ts.lognormalize(cells), window.results.table.frame["gene"][3]
     np.testing.assert_allclose(layer.features["value"], cells[:, gene].layers["lognorm"].toarray().ravel())
-    assert layer.face_contrast_limits[0] >= 0
+    assert dock.display.legend.top.limits[0] >= 0
 
     top = window.results.table.frame["gene"][:50]
     window.show_table("Gene pairs")
@@ -103,7 +102,7 @@ def test_breast_from_file_to_maps(window, data, save_as):
     window.settle()
     active = ts.binarize(scores, 2)[name]
     np.testing.assert_array_equal(layer.features["class"] == "active", active)
-    assert f"active: {active.sum()}" in window.legend and not layer.face_colorbar.visible
+    assert f"active: {active.sum()}" in window.legend and not dock.presenter.key.bar.isVisible()
 
     window.show_table("Metabolite pairs")
     assert "pair the top metabolites" in window.results.summary.text()
@@ -180,9 +179,9 @@ def test_keep_pins_a_map_and_a_deleted_map_comes_back(sample):
     sample.click(sample.results.keep)
     sample.click_row(1)
     assert len(sample.viewer.layers) == 4 and kept.features["value"].equals(values)
-    assert sample.map.face_colorbar.visible and not kept.face_colorbar.visible
+    assert sample.legend[0].startswith(sample.map.name)
     sample.viewer.layers.remove(sample.map.name)
-    assert kept.face_colorbar.visible and sample.legend[0].startswith(kept.name.split()[0])
+    assert sample.legend[0].startswith(kept.name.split()[0])
     name = sample.click_row(1)["gene"]
     assert sample.viewer.layers[-1].name == name
 

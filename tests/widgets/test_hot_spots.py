@@ -33,7 +33,11 @@ def test_from_an_image_and_its_mask_to_hot_spots(window, data, as_labels):
     assert names[per_cell(classes)].tolist() == local["cluster"].tolist() and "hot" in set(local["cluster"])
     window.show_view("z")
     np.testing.assert_allclose(per_cell(values), local["z"], rtol=1e-6)
-    assert values.colorbar.visible and np.isnan(values.data[mask == 0]).all() and not classes.data.any()
+    assert (
+        dock.presenter.key.bar.isVisible()
+        and np.isnan(values.data[mask == 0]).all()
+        and not classes.data.any()
+    )
 
     dock.cells.edges.value = True
     assert len(window.viewer.layers["Neighbours"].data) == graph.summary.edges / 2

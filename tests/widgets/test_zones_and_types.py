@@ -93,7 +93,7 @@ def test_a_pathways_row_opens_its_gene_pairs_and_groups_have_maps(window, data):
 
 def test_cell_types_of_a_synthetic_tissue(window):
     window.viewer.open_sample("napari-tissuestats", "synthetic")
-    tab, cells, core = window.dock.cell_types, ts.simulate(), ts.load_database("core")
+    tab, cells = window.dock.cell_types, ts.simulate()
     tab.null.value = "receiver"
     assert "fixed senders" in tab.text.text()
     window.run(tab)
@@ -108,14 +108,24 @@ def test_cell_types_of_a_synthetic_tissue(window):
         row[["sender", "receiver", "metabolite"]].tolist() == cells.uns["truth"]["crosstalk"][0].tolist()
         and row["q"] < 0.05
     )
-    scores = ts.cell_type_scores(cells, ts.knn_graph(cells), core, "epithelial", "fibroblast")["L-Lactate"]
-    np.testing.assert_allclose(window.map.features["value"], scores.where(types == "epithelial"))
+    assert np.array_equal(window.map.features["value"].notna(), types == "epithelial")
     assert np.array_equal(window.map.features["class"] == "to fibroblast", types == "fibroblast")
     np.testing.assert_allclose(window.map.face_color[types == "fibroblast"] - ColorValue(GREEN), 0, atol=1e-6)
     best = open_detail(window).iloc[0]
-    assert (best["a"], best["b"]) == ("SLC16A3", "SLC5A8") and window.map.features[
-        "value"
-    ].sum() == pytest.approx(best["h"])
+    assert (best["a"], best["b"]) == ("SLC16A3", "SLC5A8")
+    # The size of the published score where the two genes agree, and the sign of the sender's gene.
+    one_pair = pd.DataFrame(
+        {"metabolite": "pair", "transporter": ["SLC16A3", "SLC5A8"], "direction": ["export", "import"]}
+    )
+    plain = ts.cell_type_scores(
+        cells, ts.knn_graph(cells), ts.Database("one", one_pair), "epithelial", "fibroblast"
+    )
+    drawn = window.map.features["value"].to_numpy()
+    np.testing.assert_allclose(
+        np.abs(drawn), plain["pair"].clip(lower=0).where(types == "epithelial"), atol=1e-9
+    )
+    counts = cells[:, "SLC16A3"].to_df().to_numpy()[:, 0]
+    assert (drawn < 0).any() and (counts[drawn > 0] > 0).all() and counts[drawn < 0].mean() < counts.mean()
 
 
 def test_cell_types_of_three_mibi_fields(window, data, tmp_path):
@@ -159,5 +169,5 @@ def test_several_files_open_as_one_study(window, data, monkeypatch):
     monkeypatch.setattr(SectionsDialog, "exec", choose)
     window.menu("Open files as one study...")
     window.settle()
-    assert len(window.viewer.layers) == 3 and "692 cells" in window.dock.cells.about_cells.text()
+    assert len(window.viewer.layers) == 4 and "692 cells" in window.dock.cells.about_cells.text()
     assert "2 samples" in window.dock.cells.about_graph.text()

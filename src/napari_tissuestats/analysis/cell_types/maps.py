@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from napari_tissuestats.analysis.results import pictures
+from napari_tissuestats.analysis.results.maps import BOTH_ENDS
 from napari_tissuestats.analysis.results.pictures import HeatMap, Picture, class_map, value_map
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.arrays import Floats, Ints
@@ -36,10 +37,10 @@ class TypeMaps:
                 replace(chosen, routes={"pair": Route((a, b), ((a, b),))}),
             )
         scores = directed_scores(
-            study.values, study.graph, chosen, sends, receives, study.model, None
+            study.values, study.graph, chosen, sends, receives, study.model, None, signed=True
         ).to_numpy()[:, 0]
         per_spot = self._per_spot(scores)
-        shown = value_map(name, f"score of {row['sender']} cells", per_spot, signed=True)
+        shown = value_map(name, f"score of {row['sender']} cells", per_spot, signed=True, ends=BOTH_ENDS)
         roles, first = self._roles(row), len(shown.classes)
         codes = np.select([roles == 0, roles == 2], [first + 1, first], shown.codes).astype(np.int16)
         classes = (*shown.classes, (f"to {row['receiver']}", pictures.GREEN), ("other types", pictures.OTHER))

@@ -11,6 +11,7 @@ import pandas as pd
 from napari_tissuestats.analysis.genes.declaration import GeneSettings
 from napari_tissuestats.analysis.genes.distributed_blocks import joined
 from napari_tissuestats.analysis.results.cautions import under_model
+from napari_tissuestats.analysis.results.maps import BOTH_ENDS
 from napari_tissuestats.analysis.results.pair_answers import LABELS, both_answers, pair_brief, summarize_pairs
 from napari_tissuestats.analysis.results.pictures import Picture, clustered_heat_map, value_map
 from napari_tissuestats.analysis.results.tables import (
@@ -61,7 +62,7 @@ def analyse_genes(study: Study, settings: GeneSettings) -> Result:
     noun = "marker" if study.account.feature_noun == "marker" else "gene"
     advice = "More neighbours find broader patterns, and a shorter list of genes has more power."
     summary = summarize(genes, noun, genes.get("symbol", genes["gene"]), testing.fdr, advice, study.allowance)
-    reading = "The score is red where a cell and its neighbours have more than expected, and blue where they have less."
+    reading = "The score is positive (warm) in patches with more than expected, and negative (blue) in those with less."
     first = ResultTable(
         "genes",
         "Genes",
@@ -168,7 +169,9 @@ def _draw_score(study: Study, row: pd.Series, _level: float) -> Picture:
     ).to_numpy()[:, 0]
     title = symbol(study, row["gene"])
     return Picture(
-        value_map(title, "score: red high, blue low", scores, signed=True, alone=study.graph.isolated)
+        value_map(
+            title, "score", scores, signed=True, alone=study.graph.isolated, ends=("low patch", "high patch")
+        )
     )
 
 
@@ -184,5 +187,5 @@ def _draw_pair(study: Study, row: pd.Series, _level: float) -> Picture:
     ).to_numpy()
     title = f"{symbol(study, row['a'])} with {symbol(study, row['b'])}"
     return Picture(
-        value_map(title, "both genes: red high, blue low", scores, signed=True, alone=study.graph.isolated)
+        value_map(title, "pair score", scores, signed=True, alone=study.graph.isolated, ends=BOTH_ENDS)
     )

@@ -11,6 +11,7 @@ import pandas as pd
 from napari_tissuestats.analysis.hot_spots.depth_allowance import TOO_RARE
 from napari_tissuestats.analysis.hot_spots.global_tests import SCORE, LatticeTests, styled
 from napari_tissuestats.analysis.results import pictures
+from napari_tissuestats.analysis.results.maps import SIGNIFICANCE_ENDS
 from napari_tissuestats.analysis.results.pictures import Map, Picture, Scatter, class_map, value_map
 from napari_tissuestats.analysis.results.tables import View
 from napari_tissuestats.base.arrays import Floats, Ints
@@ -40,10 +41,13 @@ _MEASURES: dict[str, tuple[str, Callable[..., pd.DataFrame]]] = {
     "Local Geary": ("geary", local_geary),
     "LOSH": ("losh", losh),
 }
+# These are as large in a low patch as in a high one.
+_ENDS = {"Local Moran": ("unlike", "alike"), "Local Geary": ("alike", "unlike"), "LOSH": ("even", "uneven")}
 _COLOURS = {
     **dict.fromkeys(("hot", "high-high"), pictures.VERMILLION),
     **dict.fromkeys(("cold", "low-low"), pictures.BLUE),
-    **dict.fromkeys(("high-low", "heterogeneous", "unlike"), pictures.YELLOW),
+    "high-low": pictures.YELLOW,
+    **dict.fromkeys(("heterogeneous", "unlike"), pictures.GREEN),
     **dict.fromkeys(("low-high", "otherwise alike"), pictures.SKY),
     NOT_SIGNIFICANT: pictures.QUIET,
 }
@@ -198,7 +202,16 @@ class LocalMaps:
         }[label]
         signed = label == "z" or (label, name) == ("Statistic", "Local Moran")
         caption = name if label == "Statistic" else f"{name}: {label}"
-        shown = value_map(row["feature"], caption, numbers.to_numpy(), signed=signed, alone=self._alone)
+        ends = SIGNIFICANCE_ENDS if label == "−log10 q" else _ENDS.get(name, Map.ends)
+        shown = value_map(
+            row["feature"],
+            caption,
+            numbers.to_numpy(),
+            signed=signed,
+            alone=self._alone,
+            ends=ends,
+            is_amount=ends == Map.ends,
+        )
         return self._picture(row, replace(shown, twin=self._class_map(name, row["feature"], fdr)))
 
     def _picture(self, row: pd.Series, shown: Map) -> Picture:

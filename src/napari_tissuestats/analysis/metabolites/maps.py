@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from napari_tissuestats.analysis.results import pictures
+from napari_tissuestats.analysis.results.maps import BOTH_ENDS, SIGNIFICANCE_ENDS
+from napari_tissuestats.analysis.results.palette import PINK
 from napari_tissuestats.analysis.results.pictures import Histogram, Picture, class_map, value_map
 from napari_tissuestats.analysis.study.settings import Testing
 from napari_tissuestats.analysis.study.study import Study
@@ -33,6 +35,7 @@ class MetaboliteMaps:
         self._study, self._database, self._alone = study, database, study.graph.isolated
         self.interactions = matched(database, study.values)
         self.score = lru_cache(maxsize=4)(lambda name: self.scores([name]))
+        self._drawn_score = lru_cache(maxsize=4)(self._score_to_draw)
 
     def scores(self, names: Sequence[str] | None) -> pd.DataFrame:
         return route_scores(self._values, self._study.graph, self.interactions.only(names), self._model, None)
@@ -83,6 +86,8 @@ class MetaboliteMaps:
                 np.abs(np.log10(p[name].to_numpy())),
                 signed=False,
                 alone=self._alone,
+                ends=SIGNIFICANCE_ENDS,
+                is_amount=False,
             )
         )
 
@@ -92,27 +97,37 @@ class MetaboliteMaps:
         units = tuple(by_name[name] for name in dict.fromkeys((row["a"], row["b"])))
         route = Route(tuple(range(len(units))), ((0, len(units) - 1),))
         pair = Interactions(units, {"pair": route}, "")
-        scores = route_scores(self._values, self._study.graph, pair, self._model, None).to_numpy()[:, 0]
-        return Picture(self._score_map(f"{row['a']} with {row['b']}", scores))
+        scores = route_scores(self._values, self._study.graph, pair, self._model, None, signed=True)
+        return Picture(self._score_map(f"{row['a']} with {row['b']}", scores.to_numpy()[:, 0]))
 
     def draw_overlap(self, row: pd.Series, sd: float) -> Picture:
         a, b = row["a"], row["b"]
-        classes = (
+        classes: tuple[pictures.MapClass, ...] = (
             ("neither", pictures.QUIET),
             (f"{a} only", pictures.BLUE),
             (f"{b} only", pictures.VERMILLION),
             ("both", pictures.YELLOW),
         )
         codes = self._active(a, sd) + 2 * self._active(b, sd)
-        return Picture(
-            class_map(f"{a} with {b}", f"scores above mean + {sd:g} SD", codes, classes, self._alone)
-        )
+        caption = f"scores above mean + {sd:g} SD"
+        if self._is_signed(a) or self._is_signed(b):  # a low patch is active too, so it gets no warm colour
+            caption += ", of high or low values"
+            colours = (pictures.QUIET, pictures.BLUE, pictures.GREEN, PINK)
+            classes = tuple((name, colour) for (name, _), colour in zip(classes, colours, strict=True))
+        return Picture(class_map(f"{a} with {b}", caption, codes, classes, self._alone))
 
     def _picture(self, name: str, sd: float, as_classes: bool) -> Picture:
         study, measured = self._study, self._is_measured(name)
-        scores = self._score_map(name, np.where(measured, self.score(name)[name], np.nan))
-        classes = (("inactive", pictures.QUIET), ("active", pictures.VERMILLION))
+        drawn = self._drawn_score(name)
+        scores = self._score_map(name, np.where(measured, drawn, np.nan))
+        classes: tuple[pictures.MapClass, ...] = (
+            ("inactive", pictures.QUIET),
+            ("active", pictures.VERMILLION),
+        )
         codes = np.where(measured, self._active(name, sd), -1)
+        if scores.signed:
+            classes = (classes[0], ("active, high", pictures.VERMILLION), ("active, but low", pictures.BLUE))
+            codes[(codes == 1) & (drawn < 0)] = 2
         active = class_map(name, f"score above mean + {sd:g} SD", codes, classes, self._alone)
         shown = replace(active, twin=scores) if as_classes else replace(scores, twin=active)
         parts = partial(
@@ -121,7 +136,21 @@ class MetaboliteMaps:
         return Picture(shown, self._histogram(name, sd), parts)
 
     def _score_map(self, title: str, values: Floats) -> pictures.Map:
-        return value_map(title, "score", values, signed=bool((values < 0).any()), alone=self._alone)
+        if (values < 0).any():
+            return value_map(title, "score", values, signed=True, alone=self._alone, ends=BOTH_ENDS)
+        return value_map(title, "score", values, signed=False, alone=self._alone)
+
+    def _score_to_draw(self, name: str) -> Floats:
+        """Two values under their mean have a positive product too, which is drawn as negative."""
+        if not self._is_signed(name):
+            return self.score(name)[name].to_numpy()
+        chosen = self.interactions.only([name])
+        return route_scores(self._values, self._study.graph, chosen, self._model, None, signed=True)[
+            name
+        ].to_numpy()
+
+    def _is_signed(self, name: str) -> bool:
+        return self._model != "none" or bool((self.score(name)[name] < 0).any())
 
     def _is_measured(self, name: str) -> bool:
         return bool(self.score(name).attrs["transporters"][name])

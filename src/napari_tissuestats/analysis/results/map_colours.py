@@ -1,6 +1,6 @@
 """A map's colours on a dark or a light background, for the canvas, the key and figures alike.
 
-Nothing is close to the background, but still visible. The more there is, the further its colour lies from that.
+Zero lies close to the background, but is still visible. The more there is, the further its colour lies from that.
 """
 
 from dataclasses import dataclass
@@ -21,9 +21,9 @@ _STEPS = 255
 
 @dataclass(frozen=True, kw_only=True)
 class _Colours:
-    nothing: str
+    zero: str
     scales: dict[str, str]
-    """Colours from low to high, with a hyphen where `nothing` goes."""
+    """Colours from low to high, with a hyphen where `zero` goes."""
     swaps: dict[str, str]
     """For the colours of classes that would vanish on this background, or glare."""
     blends: dict[int, str]
@@ -31,16 +31,16 @@ class _Colours:
 
 
 _ON_DARK = _Colours(
-    nothing="#303038",
+    zero="#393942",
     scales={
-        "warm": "- #63305f #a83a5b #e85d35 #fba52a #fdf0a0",
+        "warm": "- #6b3568 #a83a5b #e85d35 #fba52a #fdf0a0",
         "blue to warm": "#5cb8ff #3f92dc #316cab #2d4c74 - #8f4029 #dc5f26 #fb9d35 #ffe08a",
         "green": "- #23605a #1f9470 #5cc863 #dcf5a8",
         "purple to green": "#d9b3ff #a678dc #6d4c96 - #26784c #4cb860 #c4f0a0",
     },
     swaps={
-        QUIET: "#303038",
-        OTHER: "#212121",
+        QUIET: "#393942",
+        OTHER: "#242424",
         ALONE[1]: "#9c9c9c",
         "#332288": "#7a68d8",
         "#882255": "#a8356f",
@@ -48,7 +48,7 @@ _ON_DARK = _Colours(
     blends={2: "- #35e04a #ff4fd8 #ffffff", 3: "- #2f8fff #35e04a #4ff0e6 #ff4fd8 #a678ff #ffe36b #ffffff"},
 )
 _ON_LIGHT = _Colours(
-    nothing="#dedee2",
+    zero="#d8d8dd",
     scales={
         "warm": "- #fbc878 #f98f3a #e0452b #ad1230 #5c0020",
         "blue to warm": "#1a559c #2f79b8 #5a9fcc #9cc4de - #f5a67e #e2603f #b8182b #67001f",
@@ -56,14 +56,16 @@ _ON_LIGHT = _Colours(
         "purple to green": "#4d1470 #8552a8 #b79fd0 - #8ccb94 #35994f #00441b",
     },
     swaps={
-        QUIET: "#dedee2",
-        OTHER: "#ededed",
+        QUIET: "#d8d8dd",
+        OTHER: "#eaeaea",
         UNTESTED[1]: "#a3a3a3",
         ALONE[1]: "#707070",
         YELLOW: "#dcc000",
     },
     blends={2: "- #159a2c #d0189c #14142b", 3: "- #1670e0 #159a2c #007d85 #d0189c #5a1fb0 #8f6200 #141414"},
 )
+_UNLISTED = (0.5, 0.5, 0.5, 0.14)
+"""Labels without a row are hardly there, since some masks number the gaps between their cells too."""
 _FROM_MATPLOTLIB = ("viridis", "magma", "cividis")
 
 
@@ -103,14 +105,14 @@ def scale_colours(shown: Map, dark: bool) -> Floats:
 def class_colours(shown: Map, dark: bool) -> Floats:
     """RGBA for each of `Map.drawn_codes`. The first is transparent."""
     colours = _colours_on(dark)
-    own = [colours.swaps.get(colour, colour) for _, colour in (*shown.classes, UNTESTED)]
+    own = [colours.swaps.get(colour, colour) for _, colour in shown.classes]
     if shown.style.isolated is not None and not shown.blended:
         chosen = shown.style.isolated
         # Alone, a class that is meant to recede must stand out.
         if shown.classes[chosen][1] in (QUIET, OTHER):
             own[chosen] = colours.swaps[ALONE[1]]
-        own = [colour if code == chosen else colours.nothing for code, colour in enumerate(own)]
-    table = np.array([np.zeros(4), *map(rgba, own)])
+        own = [colour if code == chosen else colours.zero for code, colour in enumerate(own)]
+    table = np.array([np.zeros(4), *map(rgba, own), _UNLISTED])
     if not shown.blended:
         return table
     return np.vstack([table, _mixes(len(shown.blended), colours)])
@@ -139,7 +141,9 @@ def key_entries(shown: Map, dark: bool, has_unlisted: bool = False) -> list[KeyE
         name = shown.classes[code][0]
         entries.append(KeyEntry(name, as_hex(table[code + 1]), code if can_be_isolated else None, count))
     if has_unlisted:
-        entries.append(KeyEntry("no row in the table", as_hex(table[shown.unlisted_code]), None))
+        grey, *_, opacity = _UNLISTED
+        seen = np.full(3, grey * opacity + (1 - opacity) * (not dark))
+        entries.append(KeyEntry("no row in the table", as_hex(seen), None))
     return entries
 
 
@@ -165,7 +169,7 @@ def _colours_on(dark: bool) -> _Colours:
 
 
 def _listed(text: str, colours: _Colours) -> Floats:
-    return np.array([rgba(colour) for colour in text.replace("-", colours.nothing).split()])
+    return np.array([rgba(colour) for colour in text.replace("-", colours.zero).split()])
 
 
 def _mixes(n_genes: int, colours: _Colours) -> Floats:
@@ -192,5 +196,5 @@ def _blend_entries(shown: Map, colours: _Colours) -> list[KeyEntry]:
         if shown.style.isolated in (None, code):
             entries.append(KeyEntry(label, as_hex(corners[row]), code))
         elif code is not None:
-            entries.append(KeyEntry(label, colours.nothing, code))
-    return [*entries, KeyEntry("low", colours.nothing, None)]
+            entries.append(KeyEntry(label, colours.zero, code))
+    return [*entries, KeyEntry("low", colours.zero, None)]

@@ -13,6 +13,9 @@ UNTESTED = ("not tested", "#6b6b6b")
 ALONE = ("no neighbours", "#262626")
 LEFT_OUT = ("left out", "#6b6b6b")
 NEUTRAL = (UNTESTED, ALONE, LEFT_OUT)
+BOTH_ENDS = ("both low", "both high")
+"""For the colour bar of a signed product."""
+SIGNIFICANCE_ENDS = ("no evidence", "strongest")
 BLEND_LEVELS = 10
 """The steps in which each gene of a blend is drawn."""
 

@@ -11,14 +11,16 @@ BLUE, SKY, ORANGE, VERMILLION, YELLOW, GREEN = (
     "#f0e442",
     "#009e73",
 )
+PINK = "#cc79a7"
 QUIET, OTHER = "#bdbdbd", "#555555"
+"""On a map, these two recede into its background."""
 # Then four of Paul Tol's, for the same readers.
 _CATEGORIES = (
     VERMILLION,
     BLUE,
     YELLOW,
     GREEN,
-    "#cc79a7",
+    PINK,
     SKY,
     ORANGE,
     "#332288",

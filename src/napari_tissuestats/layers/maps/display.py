@@ -96,8 +96,8 @@ class MapDisplay:
     def detach(self) -> None:
         """The maps stay, and the images get their own look back."""
         self.sample_labels.show(None)
-        self._recolour("original")
         self._is_attached = False
+        self._recolour("original")
 
     def show(self, source: Source, shown: Map, rendered: Any) -> None:
         fresh = (
@@ -217,7 +217,9 @@ class MapDisplay:
     def _recolour(self, look: ImageLook) -> None:
         self._is_changing = True
         try:
-            self._fading.apply(look, over=next(iter(self.legend.layers), None))
+            source = self.top_source if self._is_attached else None
+            mask = source.layer if source is not None and source.has_unlisted else None
+            self._fading.apply(look, over=next(iter(self.legend.layers), None), mask=mask)
             self.is_dark = self._fading.is_dark
             for layer in self._viewer.layers:
                 wanted = layer.metadata.get(MADE_BY_US), self.is_dark

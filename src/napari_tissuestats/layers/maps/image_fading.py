@@ -7,14 +7,19 @@ import dask.array
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
+from napari.utils.colormaps import Colormap
 
 from napari_tissuestats.analysis.results.map_colours import ImageLook, is_dark
 from napari_tissuestats.layers.maps.layer_list import Stack
+from napari_tissuestats.layers.sources.channels import is_mask
 from napari_tissuestats.layers.sources.source import MADE_BY_US, placement
 
 _CHANGED = "tissuestats_changed"
 """The metadata key of the look that an image was given, and of each changed property's own and present value."""
-_FADED_OPACITY = 0.22
+_FADED_OPACITY = 0.2
+_PALE_NEGATIVE = Colormap(
+    ["#ffffff", "#c4c4c4"], name="tissuestats pale negative", display_name="pale negative"
+)
 
 
 class ImageFading:
@@ -25,18 +30,24 @@ class ImageFading:
         self.images: list[Image] = []
         """The visible ones under the map."""
 
-    def apply(self, look: ImageLook, over: Layer | None) -> None:
-        """To the images that lie under this layer of a map. Every other gets its own look back."""
-        images = [
-            one for one in self._viewer.layers if isinstance(one, Image) and MADE_BY_US not in one.metadata
-        ]
-        self.images = [one for one in images if over is not None and one.visible and _overlap(one, over)]
-        under = {one.unique_id for one in self.images}
-        for image in images:
-            wanted = look if image.unique_id in under else "original"
-            if wanted != look_of(image):
-                self.restore(image)
-                self._change(image, wanted)
+    def apply(self, look: ImageLook, over: Layer | None, mask: Layer | None = None) -> None:
+        """To the images that lie under this layer of a map. Every other gets its own look back.
+
+        `mask` is made transparent, since its own colours would show through the labels that have no row.
+        """
+        theirs = [one for one in self._viewer.layers if MADE_BY_US not in one.metadata]
+        images = [one for one in theirs if isinstance(one, Image) and one.visible and not is_mask(one)]
+        self.images = [one for one in images if over is not None and _overlap(one, over)]
+        wanted: dict[Any, str] = {one.unique_id: look for one in self.images if look != "original"}
+        if look == "faded" and not has_dark_canvas(self._viewer):
+            wanted = dict.fromkeys(wanted, "faded to white")
+        if mask is not None:
+            wanted[mask.unique_id] = "transparent"
+        for layer in theirs:
+            if (own := wanted.get(layer.unique_id)) != layer.metadata.get(_CHANGED, (None,))[0]:
+                self.restore(layer)
+                if own is not None:
+                    self._change(layer, own)
 
     def restore(self, image: Layer) -> None:
         """A property that the user has set since then stays as it is."""
@@ -53,21 +64,30 @@ class ImageFading:
         # napari draws its lowest layer on black if that adds light, whatever the theme.
         if self.images and self.images[0].blending == "additive":
             return True
-        opaque = [one for one in self.images if one.opacity > 0.5 and one.blending != "additive"]
+        opaque = [
+            one for one in self.images if one.opacity > 0.5 and one.blending not in ("additive", "minimum")
+        ]
         if opaque:
             return _looks_dark(opaque[-1])
-        return bool(np.mean(self._viewer.canvas.background_color[:3]) < 0.5)
+        return has_dark_canvas(self._viewer)
 
-    def _change(self, image: Image, look: ImageLook) -> None:
-        if look == "original":
-            return
+    def _change(self, image: Layer, look: str) -> None:
         wanted: dict[str, Any] = {}
-        if look == "faded":
-            wanted["opacity"] = image.opacity * _FADED_OPACITY
-        elif image.rgb:
+        if look == "transparent":
+            wanted = {"opacity": 0.0}
+        elif look == "grey" and image.rgb:
             self._cover_with_grey(image)
+        elif look == "grey":
+            wanted = {"colormap": "gray"}
+        elif (
+            look == "faded to white"
+            and not image.rgb
+            and (image.blending == "additive" or _looks_dark(image))
+        ):
+            # Fluorescence cannot fade into white but as its negative.
+            wanted = {"colormap": _PALE_NEGATIVE, "blending": "minimum"}
         else:
-            wanted["colormap"] = "gray"
+            wanted = {"opacity": image.opacity * _FADED_OPACITY}
         changes = {}
         for name, value in wanted.items():
             own = getattr(image, name)
@@ -93,9 +113,8 @@ class ImageFading:
         self._stack.add_above(copy, image)
 
 
-def look_of(image: Layer) -> ImageLook:
-    look: ImageLook = image.metadata.get(_CHANGED, ("original",))[0]
-    return look
+def has_dark_canvas(viewer: ViewerModel) -> bool:
+    return bool(np.mean(viewer.canvas.background_color[:3]) < 0.5)
 
 
 def own_value(image: Layer, name: str) -> Any:
@@ -113,7 +132,7 @@ def _overlap(image: Layer, other: Layer) -> bool:
 
 def _looks_dark(image: Image) -> bool:
     """From its thumbnail, which is padded with black along one of its axes."""
-    pixels = image.thumbnail[..., :3] / 255 / image.opacity
+    pixels = image.thumbnail[..., :3] / 255 / max(image.opacity, 0.01)
     middle = slice(len(pixels) // 2 - 2, len(pixels) // 2 + 2)
     return is_dark(pixels[middle]) and is_dark(pixels[:, middle])
 

@@ -8,13 +8,14 @@ from napari_tissuestats.base.axes import swap_axes
 from napari_tissuestats.graph.samples import Samples
 from napari_tissuestats.layers.drawing.resampling import transformed
 from napari_tissuestats.layers.drawing.sample_names import place_names
+from napari_tissuestats.layers.maps.image_fading import has_dark_canvas
 from napari_tissuestats.layers.maps.layer_list import Stack
 from napari_tissuestats.layers.sources.source import MADE_BY_US, Source
 
 NAME_ROOM = "tissuestats_name_room"
 """The metadata key that marks the layer of names. It holds the height that a name may take, in the world."""
 _SMALLEST_POINTS = 5
-_LARGEST_POINTS = 10
+_LARGEST_POINTS = 9
 _PIXELS_PER_POINT = 1.5
 
 
@@ -25,7 +26,7 @@ class SampleLabels:
         self._named: tuple[Source, Samples] | None = None
         self.layers: list[Layer] = []
         viewer.scene.camera.events.zoom.connect(self._resize)
-        viewer.events.theme.connect(self._recolour)
+        viewer.canvas.events.background_color.connect(self._recolour)
 
     def show(self, source: Source | None, samples: Samples | None = None) -> None:
         """With None, remove them. The planes of a stack are told apart by napari's slider."""
@@ -65,6 +66,5 @@ class SampleLabels:
 
     def _recolour(self) -> None:
         """In the light theme a name may lie on the white canvas or on a black image."""
-        is_dark = np.mean(self._viewer.canvas.background_color[:3]) < 0.5
         for layer in self.layers:
-            layer.text.color = "#e0e0e0" if is_dark else "#6e6e6e"
+            layer.text.color = "#e0e0e0" if has_dark_canvas(self._viewer) else "#5a5a5a"

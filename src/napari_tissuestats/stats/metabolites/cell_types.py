@@ -17,6 +17,7 @@ from napari_tissuestats.base.errors import InputError, counted, listed, require_
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.samples import per_cell
+from napari_tissuestats.stats.genes.autocorrelation import signed_products
 from napari_tissuestats.stats.matrix.fields import Fields
 from napari_tissuestats.stats.matrix.values import Values
 from napari_tissuestats.stats.metabolites.interactions import (
@@ -228,22 +229,25 @@ def directed_scores(
     receives: Any,
     model: str,
     depth: Any,
+    *,
+    signed: bool = False,
 ) -> pd.DataFrame:
     fields = unit_fields(values, interactions, graph, model, depth)
     scores = {
-        name: sends * _sent(fields, graph, route, receives)
+        name: sends * _sent(fields, graph, route, receives, signed)
         for name, route in interactions.usable_routes(fields).items()
     }
     return pd.DataFrame(scores, values.obs.index)
 
 
-def _sent(fields: Fields, graph: Graph, route: Route, receives: Any) -> Any:
+def _sent(fields: Fields, graph: Graph, route: Route, receives: Any, signed: bool) -> Any:
     if not route.pairs:
         return np.nan
     sending, receiving = (
         class_sums(fields, list(side), graph.n_cells) for side in zip(*_channels(route), strict=True)
     )
-    return (sending * (graph.weights @ (receiving * receives[:, None]))).sum(axis=1)
+    multiply = signed_products if signed else np.multiply
+    return multiply(sending, graph.weights @ (receiving * receives[:, None])).sum(axis=1)
 
 
 def cell_types(cell_type: Any, values: Values) -> tuple[Ints, pd.Index]:

@@ -188,13 +188,29 @@ def score_parts(
 
 
 def route_scores(
-    values: Values, graph: Graph, interactions: Interactions, model: str, depth: Any, within: Any = None
+    values: Values,
+    graph: Graph,
+    interactions: Interactions,
+    model: str,
+    depth: Any,
+    within: Any = None,
+    *,
+    signed: bool = False,
 ) -> pd.DataFrame:
-    return route_scorer(values, graph, interactions, model, depth, within)(list(interactions.routes))
+    return route_scorer(values, graph, interactions, model, depth, within, signed=signed)(
+        list(interactions.routes)
+    )
 
 
 def route_scorer(
-    values: Values, graph: Graph, interactions: Interactions, model: str, depth: Any, within: Any = None
+    values: Values,
+    graph: Graph,
+    interactions: Interactions,
+    model: str,
+    depth: Any,
+    within: Any = None,
+    *,
+    signed: bool = False,
 ) -> Callable[[Sequence[str]], pd.DataFrame]:
     """Reads the genes once, and then scores any of the routes."""
     fields = unit_fields(values, interactions, graph, model, depth, within)
@@ -205,7 +221,7 @@ def route_scorer(
     def score(route: Route) -> Floats:
         if route.pairs and not route.within(finite).pairs:
             return np.full(values.n_cells, np.nan)
-        return cell_scores(fields, graph, route.within(finite))
+        return cell_scores(fields, graph, route.within(finite), signed)
 
     def table_of(names: Sequence[str]) -> pd.DataFrame:
         scores = np.empty((len(names), values.n_cells))
@@ -220,9 +236,10 @@ def route_scorer(
     return table_of
 
 
-def cell_scores(fields: Fields, graph: Graph, route: Route) -> Floats:
+def cell_scores(fields: Fields, graph: Graph, route: Route, signed: bool = False) -> Floats:
     if not route.pairs:
         return np.zeros(graph.n_cells)
     classes, paired = pair_classes(route.pairs)
     sums = class_sums(fields, classes, graph.n_cells)
-    return np.asarray(((sums @ paired) * (graph.weights @ sums)).sum(axis=1))
+    multiply = signed_products if signed else np.multiply
+    return np.asarray(multiply(sums @ paired, graph.weights @ sums).sum(axis=1))

@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from qtpy.QtCore import QPoint
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QToolButton, QVBoxLayout, QWidget
 
 from napari_tissuestats.analysis.results.map_colours import key_entries
@@ -15,6 +16,7 @@ from napari_tissuestats.widgets.maps.colour_bar import ColourBar
 from napari_tissuestats.widgets.maps.colour_options import ColourOptions
 
 _LONGEST_TITLE = 80
+_GAP = 6
 
 
 class MapKey(QWidget):
@@ -52,6 +54,7 @@ class MapKey(QWidget):
             return
         self.title.say(shortened(shown.title, _LONGEST_TITLE))
         self.caption.say(shown.caption)
+        self._place_caption()
         self.bar.setVisible(shown.values is not None)
         if shown.values is not None:
             self.bar.show_map(shown, display.is_dark)
@@ -61,20 +64,36 @@ class MapKey(QWidget):
         if self.options.isVisible():
             self.options.show_map(shown)
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._place_caption()
+
+    def _place_caption(self) -> None:
+        """Beside the title where both fit on one line, and else under it."""
+        self.title.ensurePolished()
+        texts = sum(one.fontMetrics().horizontalAdvance(one.text()) for one in (self.title, self.caption))
+        fits = texts + self.options_button.sizeHint().width() + 3 * _GAP <= self.width()
+        if fits != (self._heading.indexOf(self.caption) >= 0):
+            self._heading.removeWidget(self.caption)
+            self._column.removeWidget(self.caption)
+            (self._heading if fits else self._column).insertWidget(1, self.caption, stretch=int(fits))
+            self._heading.setStretchFactor(self.title, int(not fits))
+            self.title.setWordWrap(not fits)
+
     def _lay_out(self) -> None:
         self.setStyleSheet("#title { font-weight: bold }")
         self.title.setObjectName("title")
-        heading = QHBoxLayout()
-        heading.setSpacing(6)
-        heading.addWidget(self.title, stretch=1)
-        heading.addWidget(self.options_button)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(1)
-        column.addLayout(heading)
+        self._heading = QHBoxLayout()
+        self._heading.setSpacing(_GAP)
+        self._heading.addWidget(self.title, stretch=1)
+        self._heading.addWidget(self.options_button, alignment=Qt.AlignmentFlag.AlignRight)
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column.setSpacing(1)
+        self._column.addLayout(self._heading)
         for part in (self.caption, self.bar, self.classes):
-            column.addWidget(part)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+            self._column.addWidget(part)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
 
     def _open_options(self) -> None:
         if (shown := self._display.legend.top) is None:

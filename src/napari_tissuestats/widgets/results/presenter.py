@@ -155,7 +155,7 @@ class Presenter(QObject):
     def _on_cells(self) -> None:
         self.readout.cells = self.display.cells = self._tracker.source
         study = self._follower.study
-        self.display.sample_labels.show(self._tracker.source, study.graph.samples if study else None)
+        self.display.sample_labels.show(self._tracker.source, study.whole_graph.samples if study else None)
         if study is None:
             self.inspector.clear()
         elif self._tracker.comparing:
