@@ -158,12 +158,13 @@ class _Page:
         return self._figure
 
     def _aligned(self, margins: Floats) -> Floats:
-        """The panels of a row start at one height, and all maps have one width, so that they share a scale."""
+        """The panels of a row start at one height, and all maps have the same room, so that they share a scale."""
         for row in np.unique(self._rows):
             margins[self._rows == row, 2] = margins[self._rows == row, 2].max()
         maps = np.array([panel.is_map for panel in self._panels])
         if maps.any():
-            margins[maps, :2] = margins[maps, :2].max(axis=0)
+            shared = slice(2 if self._options.height is None else 4)
+            margins[maps, shared] = margins[maps, shared].max(axis=0)
         return margins
 
     def _place(self, margins: Floats) -> Floats:

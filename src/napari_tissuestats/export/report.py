@@ -13,6 +13,7 @@ from urllib.parse import quote
 import jinja2
 
 from napari_tissuestats.analysis.prose import paragraphs
+from napari_tissuestats.analysis.prose.data_words import words_of_runs
 from napari_tissuestats.analysis.prose.phrases import as_sentence, for_paper, software
 from napari_tissuestats.analysis.region.comparison import Comparison
 from napari_tissuestats.analysis.registry import STUDY, analysis_of
@@ -23,6 +24,7 @@ from napari_tissuestats.analysis.results.tables import ResultTable
 from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.analysis.stored.settings_file import FORMAT_VERSION, as_sections
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.analysis.study.words import Words
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.atomic_write import replacing
 from napari_tissuestats.base.progress import as_one_step
@@ -31,6 +33,7 @@ from napari_tissuestats.export.figures import Stage, draw_map
 from napari_tissuestats.export.page import compose, rendered
 from napari_tissuestats.export.panel import Draw
 from napari_tissuestats.export.plot_figures import draw_plot
+from napari_tissuestats.export.wording import reworded
 
 REPORT_FILE = "report.html"
 _ROWS = 15
@@ -54,13 +57,15 @@ def write_report(
     runs = sorted(runs, key=lambda run: (run.region is not None, analysis_of(run.settings).position))
     if comparison is not None:
         runs.append(Run(study, comparison.settings, comparison.result, (), region=comparison.region))
+    words = words_of_runs(study, runs)
     parts = []
     for done, run in enumerate(runs):
         with as_one_step("Writing the report", done / len(runs)):
-            parts.append(_part(run, stage))
+            parts.append(_part(run, stage, words))
     methods = paragraphs.methods(study, runs)
     template = files("napari_tissuestats.export").joinpath("report.html.jinja").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["say"] = words.say
     page = environment.from_string(template).render(
         name=name,
         software=software(),
@@ -82,7 +87,7 @@ def _title(run: Run) -> str:
     return run.region.name if analysis.run is None else f"{analysis.title} in {run.region.name}"
 
 
-def _part(run: Run, stage: Stage) -> dict[str, Any]:
+def _part(run: Run, stage: Stage, words: Words) -> dict[str, Any]:
     analysis = analysis_of(run.settings)
     notes = list(run.notices)
     if run.region is not None:
@@ -94,7 +99,11 @@ def _part(run: Run, stage: Stage) -> dict[str, Any]:
             continue
         maps = _MAPS if number == 0 else int(not table.parent)
         figures = list(_figures(table, stage, analysis.level(run.settings), maps))
-        images = [_image(*figure) for figure in figures if figure[0] not in seen]
+        images = [
+            _image(alt, reworded(draw, words), options, kind)
+            for alt, draw, options, kind in figures
+            if alt not in seen
+        ]
         seen.update(alt for alt, *_ in figures)
         tables.append(_table(table) | {"images": images})
     return {
@@ -178,6 +187,6 @@ def _settings(runs: Sequence[Run]) -> Iterator[dict[str, Any]]:
             "region": region,
             "file": f"data:application/json,{quote(json.dumps(content, indent=2))}",
             "sections": [
-                (title, paragraphs.settings_used(one, study.tissue.unit)) for title, one in sections
+                (title, paragraphs.settings_used(one, study.tissue.unit_name)) for title, one in sections
             ],
         }

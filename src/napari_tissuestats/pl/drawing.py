@@ -9,6 +9,7 @@ import numpy.typing as npt
 import pandas as pd
 from matplotlib.axes import Axes
 
+from napari_tissuestats.analysis.prose.data_words import words_of_runs
 from napari_tissuestats.analysis.results.pictures import Map, Picture
 from napari_tissuestats.api.inputs import Cells, input_of
 from napari_tissuestats.api.record import Drawable
@@ -19,6 +20,7 @@ from napari_tissuestats.export.figure_options import MOST_MAP_PIXELS
 from napari_tissuestats.export.figures import Stage, draw_graph, draw_map, map_inches
 from napari_tissuestats.export.plain_text import plain_text
 from napari_tissuestats.export.plot_figures import draw_plot, plot_inches
+from napari_tissuestats.export.wording import reword
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.layers.drawing.section_stage import SectionStage
 from napari_tissuestats.pl.cell_values import map_of
@@ -145,7 +147,9 @@ def map(
     shown = _picture(drawable, row, view, level).map
     pixels = _more_pixels(ax)
     stage = record.stage if pixels is None else record.stage_with(pixels)
-    return _draw_map(ax, stage.with_regions(drawable.regions), shown, image)
+    ax = _draw_map(ax, stage.with_regions(drawable.regions), shown, image)
+    reword(ax, words_of_runs(record.study, record.runs))
+    return ax
 
 
 def plot(
@@ -203,6 +207,7 @@ def plot(
     ax = ax or _new_axes(*plot_inches(shown))
     with plain_text(ax):
         draw_plot(ax, shown)
+    reword(ax, words_of_runs(record.study, record.runs))
     return ax
 
 

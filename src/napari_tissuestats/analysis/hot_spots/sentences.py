@@ -5,7 +5,7 @@ from typing import cast
 from napari_tissuestats.analysis.genes.sentences import database_of
 from napari_tissuestats.analysis.hot_spots.declaration import CLIFF_AND_ORD, GETIS_AND_ORD, HotSpotSettings
 from napari_tissuestats.analysis.prose.phrases import as_sentence, cite, fdr_sentence, led_by, p_values_from
-from napari_tissuestats.analysis.prose.study_sentences import cell_noun, left_out
+from napari_tissuestats.analysis.prose.study_sentences import left_out
 from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.base.errors import counted
 
@@ -28,7 +28,7 @@ def methods(run: Run) -> str:
         features += " (log-normalized counts)" if settings.lognormalize else " (raw counts)"
     step = "step in the graph"
     if settings.band:
-        step = f"band of {settings.band:g} {study.tissue.unit or 'coordinate units'}"
+        step = f"band of {settings.band:g} {study.tissue.unit_name}"
     said = [
         f"Moran's I, Geary's C {cite(CLIFF_AND_ORD)} and Getis-Ord G {cite(GETIS_AND_ORD)} were computed for "
         f"{features}, with {_WEIGHTS[settings.style]}.",
@@ -41,7 +41,7 @@ def methods(run: Run) -> str:
     if of_counts and not study.settings.published:
         said.append(
             "To allow for library size, each gene was also tested on the residuals of a negative binomial model, "
-            f"and the larger p-value was kept, for the whole tissue and for each {cell_noun(study)}."
+            "and the larger p-value was kept, for the whole tissue and for each cell."
         )
     return " ".join([*said, fdr_sentence(settings.testing.fdr)])
 

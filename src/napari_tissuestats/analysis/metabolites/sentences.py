@@ -7,7 +7,6 @@ from napari_tissuestats.analysis.genes.sentences import database_of, null_of_pai
 from napari_tissuestats.analysis.metabolites.declaration import MetaboliteSettings
 from napari_tissuestats.analysis.metabolites.tables import wording
 from napari_tissuestats.analysis.prose.phrases import as_sentence, cite, fdr_sentence, led_by, p_values_from
-from napari_tissuestats.analysis.prose.study_sentences import cell_noun
 from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.base.errors import counted
 
@@ -24,7 +23,7 @@ def methods(run: Run) -> str:
     tested = counted(int(table.frame["p"].count()), noun)
     said = [
         f"{genes.capitalize()} were taken from {source}.",
-        f"For each of {tested}, the co-expression of its {genes} in neighbouring {cell_noun(study)}s was tested "
+        f"For each of {tested}, the co-expression of its {genes} in neighbouring cells was tested "
         f"with the statistic of Harreman {cite(HARREMAN)}; one-sided p-values came from "
         f"{p_values_from(study.testing(settings.testing))}.",
     ]
@@ -37,7 +36,7 @@ def methods(run: Run) -> str:
         )
     values = "log-normalized expression" if study.values.are_counts else "the values"
     said.append(
-        f"A {cell_noun(study)} was called active where its score, from "
+        f"A cell was called active where its score, from "
         f"{'standardized values' if settings.standardized else values}, was more than {settings.sd:g} SD above "
         "the mean."
     )
@@ -76,7 +75,7 @@ def _pairs(run: Run, settings: MetaboliteSettings, noun: str) -> list[str]:
     elif study.values.are_counts and (settings.depth_model or not study.settings.published):
         allowance = ", within classes of similar library size"
     said = [
-        f"The active {cell_noun(study)}s of {paired:,} {which} {noun}s were tested in pairs for co-localization"
+        f"The active cells of {paired:,} {which} {noun}s were tested in pairs for co-localization"
         f"{allowance}, against {null_of_pairs(study, pairs)}."
     ]
     if study.settings.published:

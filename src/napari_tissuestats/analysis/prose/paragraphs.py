@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from napari_tissuestats.analysis.declaration import FALSE_DISCOVERY_RATE, HOTSPOT
+from napari_tissuestats.analysis.prose.data_words import words_of_runs
 from napari_tissuestats.analysis.prose.phrases import (
     as_sentence,
     cite,
@@ -13,7 +14,7 @@ from napari_tissuestats.analysis.prose.phrases import (
     sentences_of,
     software,
 )
-from napari_tissuestats.analysis.prose.study_sentences import cell_noun, study_sentences
+from napari_tissuestats.analysis.prose.study_sentences import study_sentences
 from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.analysis.stored.reopening import EARLIER_DEFAULTS
@@ -39,7 +40,7 @@ def methods(study: Study, runs: Sequence[Run]) -> str:
     for run in sorted(runs, key=lambda one: one.region is not None):
         if run.region is not None and _is_on_a_part(run):
             said.append(_on_a_part(run, run.region.name))
-        if _differs(run.study, setting):
+        if run.study.settings != setting.settings:
             before = study_sentences(setting)
             said.append("The settings differed from here on.")
             said += [sentence for sentence in study_sentences(run.study) if sentence not in before]
@@ -49,7 +50,7 @@ def methods(study: Study, runs: Sequence[Run]) -> str:
         earlier = told.setdefault(type(run.settings), [])
         said += [sentence for sentence in own if sentence not in earlier]
         earlier += own
-    return " ".join(_with_one_fdr(said))
+    return " ".join(map(words_of_runs(study, runs).say, _with_one_fdr(said)))
 
 
 def references(runs: Sequence[Run], paragraph: str) -> list[str]:
@@ -84,15 +85,11 @@ def _is_on_a_part(run: Run) -> bool:
 
 
 def _on_a_part(run: Run, name: str) -> str:
-    cells = counted(run.study.values.n_cells, cell_noun(run.study))
+    cells = counted(run.study.values.n_cells, "cell")
     return (
         f"The analysis “{analysis_of(run.settings).title}” was run on the {cells} of the region “{name}” "
         "alone, with the graph rebuilt and the models refitted."
     )
-
-
-def _differs(study: Study, other: Study) -> bool:
-    return study.settings != other.settings
 
 
 def _lifted(before: Study, after: Study) -> list[str]:
@@ -106,7 +103,7 @@ def _methods_of(run: Run) -> str:
     source = f" {cite(*analysis.papers)}" if analysis.papers else ""
     question = analysis.question[:1].lower() + analysis.question[1:]
     text = f"The analysis “{analysis.title}”{source} addressed the question: {as_sentence(question)}"
-    if used := settings_used(run.settings, run.study.tissue.unit):
+    if used := settings_used(run.settings, run.study.tissue.unit_name):
         text += f" Its settings were {in_words(f'“{label}” = {value}' for label, value in used)}."
     if _is_of_an_earlier_version(run):
         text += " Its tables were computed by an earlier version of the software."

@@ -15,10 +15,6 @@ _KINDS = {
 }
 
 
-def cell_noun(study: Study) -> str:
-    return "cell"
-
-
 def study_sentences(study: Study) -> list[str]:
     said = [
         _data(study),
@@ -39,7 +35,7 @@ def left_out(notices: tuple[str, ...]) -> list[str]:
 
 def _data(study: Study) -> str:
     account = study.account
-    cells = counted(account.cells, f"{'simulated ' * account.synthetic}{cell_noun(study)}")
+    cells = counted(account.cells, f"{'simulated ' * account.synthetic}cell")
     if account.sample_column:
         cells += f" from {counted(account.samples, 'sample')}"
     if not account.features:
@@ -52,6 +48,8 @@ def _data(study: Study) -> str:
         text += f" They were read from the matrix “{account.matrix}”."
     if account.controls:
         text += f" We set aside {counted(account.controls, 'control feature')}."
+    if not study.tissue.unit:
+        text += " No physical scale was known, so distances are in the units of the coordinates."
     return text
 
 
@@ -59,7 +57,7 @@ def _quality(study: Study) -> str:
     if not study.account.left_out:
         return ""
     limits = [describe_limit(name, limit) for name, limit in study.settings.quality.given.items()]
-    cells = counted(study.account.left_out, f"further {cell_noun(study)}")
+    cells = counted(study.account.left_out, "further cell")
     return f"Quality control left out {cells}, with {' or '.join(limits)}."
 
 
@@ -73,7 +71,7 @@ def _model(study: Study) -> str:
         return f"Each {noun} was standardized to a mean of 0 and a variance of 1."
     if study.model == "normal" and study.values.kind == "unnormalized":
         return (
-            f"Each {noun} was standardized by a normal model, linear in the {cell_noun(study)}'s overall level of "
+            f"Each {noun} was standardized by a normal model, linear in the cell's overall level of "
             f"staining. {noun.capitalize()}s and their pairs were tested with and without that level, and the "
             "larger p-value was kept."
         )
@@ -86,16 +84,15 @@ def _model(study: Study) -> str:
 
 def _graph(study: Study) -> str:
     graph = study.settings.graph
-    noun = cell_noun(study)
-    unit = study.tissue.unit or "coordinate units"
+    unit = study.tissue.unit_name
     rule = {
-        "nearest": f"its {graph.k} nearest {noun}s",
-        "radius": f"all {noun}s within {graph.radius or 0:g} {unit}",
-        "delaunay": f"the {noun}s joined to it by a Delaunay triangulation",
-        "contiguity": f"the {noun}s whose outlines touched its own",
+        "nearest": f"its {graph.k} nearest cells",
+        "radius": f"all cells within {graph.radius or 0:g} {unit}",
+        "delaunay": "the cells joined to it by a Delaunay triangulation",
+        "contiguity": "the cells whose outlines touched its own",
     }[str(graph.kind)]
     if graph.kind == "contiguity" and graph.snap:
-        rule = f"the {noun}s whose outlines lay within {graph.snap:.3g} {unit} of its own"
+        rule = f"the cells whose outlines lay within {graph.snap:.3g} {unit} of its own"
     if graph.kind in ("nearest", "delaunay") and graph.max_distance:
         rule += f", up to a distance of {graph.max_distance:g} {unit}"
     if graph.order > 1:
@@ -106,8 +103,8 @@ def _graph(study: Study) -> str:
         distance = float(f"{summary.median_reach * study.tissue.scale:.3g}")
         facts.append(f"median distance {distance:,g} {unit}")
     if summary.isolated:
-        facts.append(f"{counted(summary.isolated, noun)} with none")
-    text = f"The neighbours of a {noun} were {rule} ({'; '.join(facts)})."
+        facts.append(f"{counted(summary.isolated, 'cell')} with none")
+    text = f"The neighbours of a cell were {rule} ({'; '.join(facts)})."
     if graph.weighted and graph.kind in ("nearest", "radius") and graph.order == 1:
         text += f" They were weighted by a Gaussian kernel of their distance {cite(HOTSPOT)}."
     return text

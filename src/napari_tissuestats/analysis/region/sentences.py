@@ -4,7 +4,6 @@ from typing import cast
 
 from napari_tissuestats.analysis.genes.sentences import database_of
 from napari_tissuestats.analysis.prose.phrases import as_sentence
-from napari_tissuestats.analysis.prose.study_sentences import cell_noun
 from napari_tissuestats.analysis.region.declaration import RegionSettings
 from napari_tissuestats.analysis.runs import Run
 
@@ -16,14 +15,14 @@ def methods(run: Run) -> str:
     values = "log-normalized expression" if study.values.are_counts else "value"
     said = [
         f"The region “{run.region.name}”, of {run.region.describe(study.tissue.unit)}, was described by each "
-        f"{study.account.feature_noun}'s difference in mean {values} from the {cell_noun(study)}s that it was "
-        f"compared with, in standard deviations over all {cell_noun(study)}s."
+        f"{study.account.feature_noun}'s difference in mean {values} from the cells that it was "
+        f"compared with, in standard deviations over all cells."
     ]
     if len(run.result["region_metabolites"].frame):
         said.append(f"The scores of {database_of(study, settings.database)} were compared likewise.")
     said.append(
-        f"No p-values were computed for it, since it was chosen from the same data and neighbouring "
-        f"{cell_noun(study)}s are not independent."
+        "No p-values were computed for it, since it was chosen from the same data and neighbouring "
+        "cells are not independent."
     )
     return " ".join(said)
 

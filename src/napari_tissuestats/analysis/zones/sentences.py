@@ -5,7 +5,6 @@ from typing import cast
 from napari_tissuestats.analysis.declaration import HOTSPOT
 from napari_tissuestats.analysis.genes.sentences import database_of, which_genes
 from napari_tissuestats.analysis.prose.phrases import as_sentence, cite, fdr_sentence, in_words, p_values_from
-from napari_tissuestats.analysis.prose.study_sentences import cell_noun
 from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.analysis.zones.declaration import ZoneSettings
 from napari_tissuestats.analysis.zones.modules import gene_choice, smallest_module
@@ -28,13 +27,13 @@ def methods(run: Run) -> str:
         f"The {grouped:,} most significant were clustered by average linkage on their pairwise z-scores into "
         f"modules of at least {smallest_module(settings, grouped)} {noun}s {cite(HOTSPOT)}.",
         f"A module's score was the first principal component of its {noun}s' smoothed values, and each "
-        f"{cell_noun(study)} was assigned to the zone of its highest standardized score, or to none if all were "
+        f"cell was assigned to the zone of its highest standardized score, or to none if all were "
         "negative.",
     ]
     if len(run.result["zone_metabolites"].frame):
         said.append(
             f"The significant entries of {database_of(study, settings.database)} were described, without a test, "
-            f"by their share of active {cell_noun(study)}s (score more than {settings.sd:g} SD above the mean) "
+            f"by their share of active cells (score more than {settings.sd:g} SD above the mean) "
             "in each zone."
         )
     return " ".join([*said, fdr_sentence(settings.testing.fdr)])

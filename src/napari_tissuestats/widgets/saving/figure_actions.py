@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QWidget
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.progress import report_again
 from napari_tissuestats.export.figure_options import require_panel_count
+from napari_tissuestats.widgets.common.wording import words_of
 from napari_tissuestats.widgets.saving.dock_parts import DockParts
 from napari_tissuestats.widgets.saving.figure_contents import NO_MAP, NO_PLOT, FigureContents, Shown
 from napari_tissuestats.widgets.saving.figure_dialog import FigureDialog
@@ -54,6 +55,7 @@ class FigureActions:
         dock = self._dock
         source = dock.display.source
         stage = None if source is None else lru_cache(maxsize=2)(stage_of(dock, source, zoomed=True))
+        words = words_of(dock.results)
         table = dock.results.table
         selection = dock.results.selection()
         positions = dock.results.selected_rows()
@@ -61,7 +63,7 @@ class FigureActions:
             shown = dock.display.legend.top
             plot = dock.results.plot.shown
             name = next((one.title for one in (shown, plot) if one is not None), "figure")
-            return FigureContents(name, lambda: [(shown, plot)], stage)
+            return FigureContents(name, lambda: [(shown, plot)], stage, words)
         require_panel_count(len(positions))
         view = selection[0]
         level = dock.tab.level
@@ -72,4 +74,4 @@ class FigureActions:
             picture = view.draw(table.frame.iloc[position], level)
             return dock.display.styled(picture.map), picture.plot or table.plot
 
-        return FigureContents(table.title, lambda: [draw(position) for position in positions], stage)
+        return FigureContents(table.title, lambda: [draw(position) for position in positions], stage, words)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from napari_tissuestats.analysis.results.pictures import Map, Plot
+from napari_tissuestats.analysis.study.words import Words
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.export.figure_options import FigureOptions, require_panel_count
 from napari_tissuestats.widgets.saving.figure_form import MAPS, PLOTS
@@ -28,12 +29,14 @@ class FigureContents:
     rows: Callable[[], list[Shown]]
     stage: Callable[[int], "Stage"] | None
     """From the pixels that a map can use."""
+    words: Words
 
     def figure(self, content: str, options: FigureOptions, pixels: int | None = None) -> "Figure":
         """matplotlib is imported only now, and off the window's thread."""
         from napari_tissuestats.export.figures import draw_map
         from napari_tissuestats.export.page import compose
         from napari_tissuestats.export.plot_figures import draw_plot
+        from napari_tissuestats.export.wording import reworded
 
         panels = self._panels(content)
         require_panel_count(len(panels))
@@ -44,7 +47,7 @@ class FigureContents:
             elif self.stage is not None:
                 stage = self.stage(pixels or options.panel_pixels(len(panels)))
                 draws.append(partial(draw_map, stage=stage, shown=panel))
-        return compose(draws, options)
+        return compose([reworded(draw, self.words) for draw in draws], options)
 
     def _panels(self, content: str) -> list[Map | Plot]:
         """Each map is followed by its plot. A plot that the rows share comes once, at the end."""
