@@ -15,6 +15,8 @@ DECLARATIONS = [
     "napari_tissuestats.analysis.metabolites.declaration:METABOLITES",
     "napari_tissuestats.analysis.genes.declaration:GENES",
     "napari_tissuestats.analysis.zones.declaration:ZONES",
+    "napari_tissuestats.analysis.distances.declaration:DISTANCES",
+    "napari_tissuestats.analysis.neighbours.declaration:NEIGHBOURS",
     "napari_tissuestats.analysis.cell_types.declaration:CELL_TYPES",
     "napari_tissuestats.analysis.hot_spots.declaration:HOT_SPOTS",
     "napari_tissuestats.analysis.conditions.declaration:CONDITIONS",

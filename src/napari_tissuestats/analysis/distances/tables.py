@@ -98,7 +98,7 @@ def _targets_table(features: Features, distances: pd.DataFrame, trends: pd.DataF
         return Picture(_distance_map(study, target, distance), plot)
 
     frame = study.recall("distances", compute)
-    unit = study.tissue.unit or "units of the positions"
+    unit = study.tissue.unit_name
     summary = f"Each cell's distance to {listed(frame['target'], 3)}, in {unit}."
     if len(trends):
         best = trends.iloc[0]
@@ -184,7 +184,7 @@ def _distance_map(study: Study, target: str, distance: Floats) -> Map:
     """The target's own cells stand out, unless they have distances of their own."""
     signed = bool((distance < 0).any())
     ends = ("inside", "outside") if signed else ("near", "far")
-    caption = study.tissue.unit or "in the unit of the positions"
+    caption = study.tissue.unit_name
     shown = value_map(f"Distance to {target}", caption, distance, signed=signed, ends=ends, is_amount=False)
     inside = distance == 0
     return replace(

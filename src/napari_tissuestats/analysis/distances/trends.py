@@ -7,7 +7,6 @@ import pandas as pd
 
 from napari_tissuestats.analysis.distances.features import COMPARED, Features
 from napari_tissuestats.analysis.distances.targets import PREFIX
-from napari_tissuestats.analysis.neighbours.maps import distance_axis
 from napari_tissuestats.analysis.region.profiles import profile_along, profile_curves
 from napari_tissuestats.analysis.results.pictures import Curves
 from napari_tissuestats.base.arrays import Bools, Floats
@@ -80,5 +79,5 @@ def profile_of(features: Features, distance: Floats, chosen: Sequence[Sequence[s
 
 
 def profile_plot(features: Features, target: str, profile: pd.DataFrame) -> Curves:
-    axis = distance_axis("Distance", features.study.tissue.unit)
+    axis = f"Distance ({features.study.tissue.unit_name})"
     return profile_curves(profile, f"by distance to {target}", f"{axis}; inside is negative")

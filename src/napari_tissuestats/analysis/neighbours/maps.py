@@ -40,9 +40,8 @@ def ratio_heat_map(pairs: pd.DataFrame, significant: pd.Series) -> HeatMap:
 
 
 def z_heat_map(pairs: pd.DataFrame, order: pd.Index) -> HeatMap:
-    return HeatMap(
-        "z against shuffled types", _square(pairs, pairs["z"]).loc[order, order], "neighbours", ("a", "b")
-    )
+    z = _square(pairs, pairs["z"]).loc[order, order]
+    return HeatMap("z against shuffled types", z, "neighbours", ("a", "b"), marked=np.zeros(z.shape, bool))
 
 
 def curves_around(bands: pd.DataFrame, a: str, b: str, unit: str) -> Curves:
@@ -53,15 +52,11 @@ def curves_around(bands: pd.DataFrame, a: str, b: str, unit: str) -> Curves:
         other=own["b"].where(own["a"] == a, own["a"]), value=_finite_log2_ratio(own).where(enough)
     )
     return Curves(
-        f"{b} around {a}",
+        f"{b} around {a}, log2 ratio",
         own.pivot(index="distance", columns="other", values="value"),
         b,
-        (distance_axis("Distance", unit), "log2 observed / expected"),
+        (f"Distance ({unit})", "log2 observed / expected"),
     )
-
-
-def distance_axis(words: str, unit: str) -> str:
-    return f"{words} ({unit or 'unit of the positions'})"
 
 
 def _finite_log2_ratio(counts: pd.DataFrame) -> pd.Series:

@@ -35,7 +35,7 @@ def analyse_neighbours(study: Study, settings: NeighbourSettings) -> Result:
     ratios = ratio_heat_map(pairs, wording.deciding_q(pairs, published) <= settings.fdr)
 
     def draw(plot: Plot | None, row: pd.Series, _level: float) -> Picture:
-        plot = plot or curves_around(bands, row["a"], row["b"], study.tissue.unit)
+        plot = plot or curves_around(bands, row["a"], row["b"], study.tissue.unit_name)
         return Picture(contact_map(study.graph, types, row["a"], row["b"]), plot)
 
     by_distance = View("By distance", partial(draw, None))
@@ -57,7 +57,7 @@ def analyse_neighbours(study: Study, settings: NeighbourSettings) -> Result:
             complete=lambda frame: frame.assign(q_spatial=wording.deciding_q(frame, published=False)),
         ),
     )
-    unit = study.tissue.unit or "units of the positions"
+    unit = study.tissue.unit_name
     second = ResultTable(
         "co_occurrence",
         "Co-occurrence",

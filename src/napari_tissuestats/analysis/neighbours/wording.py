@@ -93,7 +93,7 @@ def methods(run: Run) -> str:
             f"{cite(SPATIAL_TEST)} and for the contacts that it has with itself."
         )
     distances = run.result["co_occurrence"].frame["distance"]
-    reach = f"{distances.max():g} {study.tissue.unit or 'units of the positions'}"
+    reach = f"{distances.max():g} {study.tissue.unit_name}"
     sentences.append(
         f"Co-occurrence was the ratio of observed to expected pairs of cells in {distances.nunique()} bands of "
         f"distance up to {reach}."

@@ -12,7 +12,7 @@ REMARKS = ["note", "caution", "also"]
 """Shown only where some row has one."""
 NAMING = (
     "gene", "symbol", "feature", "module", "group", "zone", "sender", "receiver", "metabolite", "a", "b", "order",
-    "distance", "type", "domain", "sample", "condition",
+    "distance", "type", "domain", "sample", "condition", "target", "kind", "gene_set",
 )  # fmt: skip
 """The columns that say what a row is about."""
 COLUMNS = {
@@ -123,6 +123,18 @@ COLUMNS = {
     "effect": ("Effect", "Inside minus outside, in standard deviations across all cells."),
     "sender": ("Sender", "The type whose cells have the exporter or ligand."),
     "receiver": ("Receiver", "The type of their neighbours, which have the importer or receptor."),
+    "target": ("Distance to", "The type, domain or region that distances are measured to."),
+    "kind": ("Kind", "A gene, a metabolite's score, or the share of a cell type."),
+    "higher_near": (
+        "Higher near",
+        "What is highest in the nearest quarter of the other cells, against the rest.",
+    ),
+    "mean_near": (
+        "Mean near",
+        "Of the nearest quarter of the cells outside the target. Counts are log-normalized.",
+    ),
+    "mean_far": ("Mean far", "Of the other cells outside the target."),
+    "gene_set": ("Gene set", "A pathway, or a set of your own."),
     "note": ("Note", "Why a row has no result."),
 }
 

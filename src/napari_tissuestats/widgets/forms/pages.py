@@ -4,10 +4,13 @@ from collections.abc import Callable
 
 from napari_tissuestats.analysis.declaration import Analysis
 from napari_tissuestats.analysis.registry import analyses
+from napari_tissuestats.widgets.forms.distance_tab import DistanceTab
 from napari_tissuestats.widgets.forms.tab import Page, Tab
 
 # By the analysis's key, where it needs more than the controls of its declared options.
-OWN_TABS: dict[str, Callable[[Analysis], Tab]] = {}
+OWN_TABS: dict[str, Callable[[Analysis], Tab]] = {
+    "distances": DistanceTab,
+}
 
 PAGES: list[Callable[[], Page]] = []
 

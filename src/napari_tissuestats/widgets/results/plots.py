@@ -30,6 +30,7 @@ from napari_tissuestats.widgets.results.dot_plot import Dots, UprightAxis
 _PIXELS_PER_NAME = 11
 _PIXELS_PER_LETTER = 5.8
 _FEWEST_LETTERS = 16
+_UPRIGHT_LETTERS = 10
 _NAMES_SHARE = 0.4
 """Of the plot's width."""
 _BAR_WIDTH = 44
@@ -130,6 +131,7 @@ class PlotView(pg.PlotWidget):
         has_bar = heat and not isinstance(plot, DotPlot)
         self._bar.setVisible(has_bar)
         self._bar.setMaximumWidth(_BAR_WIDTH * has_bar)
+        item.getAxis("bottom").showLabel(False)
         item.getAxis("bottom").name_columns([])
         item.invertY(heat or isinstance(plot, Bars))
         for side in ("left", "bottom"):
@@ -176,7 +178,16 @@ class PlotView(pg.PlotWidget):
             self.plotItem.addItem(label, ignoreBounds=True)
             start += size
         # A matrix of pairs has its rows' names along the columns too.
-        self.plotItem.showAxis("bottom", plot.columns != ("a", "b"))
+        self.plotItem.showAxis("bottom", plot.columns != ("a", "b") or plot.marked is not None)
+        if plot.marked is not None:
+            rows, columns = np.nonzero(plot.marked)
+            rim = pg.mkPen("#ffffff", width=0.5)
+            self.plotItem.addItem(
+                pg.ScatterPlotItem(columns + 0.5, rows + 0.5, size=4, pen=rim, brush="#000000")
+            )
+            self.plotItem.getAxis("bottom").name_columns(
+                [shortened(name, _UPRIGHT_LETTERS) for name in plot.matrix]
+            )
 
     def _draw_dot_plot(self, plot: DotPlot) -> None:
         self._dots = Dots(plot)
@@ -249,6 +260,9 @@ class PlotView(pg.PlotWidget):
 
     def _draw_curves(self, plot: Curves) -> None:
         x = plot.curves.index.to_numpy(np.float64)
+        self.plotItem.getAxis("bottom").setLabel(
+            html.escape(plot.axes[0]), **{"font-size": "7pt", "color": self._ink}
+        )
         self._add_guide(0, 0)
         for name, colour in plot.colours.items():
             dots = (
