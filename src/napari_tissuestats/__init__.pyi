@@ -35,6 +35,9 @@ from .stats.genes.modules import metabolite_groups as metabolite_groups
 from .stats.genes.modules import module_scores as module_scores
 from .stats.genes.modules import zone_activity as zone_activity
 from .stats.genes.modules import zones as zones
+from .stats.grouping.clusters import cluster_cells as cluster_cells
+from .stats.grouping.gates import gate_cells as gate_cells
+from .stats.grouping.markers import markers as markers
 from .stats.lattice.correlogram import correlogram as correlogram
 from .stats.lattice.global_measures import geary as geary
 from .stats.lattice.global_measures import getis_ord as getis_ord

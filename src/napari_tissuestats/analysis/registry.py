@@ -12,6 +12,8 @@ from napari_tissuestats.io.options import READING_DIALOG, ReadOptions
 
 # In the order of running. Metabolites come first, so that a database that cannot be had fails before the long part.
 DECLARATIONS = [
+    "napari_tissuestats.analysis.clusters.declaration:CLUSTERS",
+    "napari_tissuestats.analysis.gates.declaration:GATES",
     "napari_tissuestats.analysis.metabolites.declaration:METABOLITES",
     "napari_tissuestats.analysis.genes.declaration:GENES",
     "napari_tissuestats.analysis.zones.declaration:ZONES",

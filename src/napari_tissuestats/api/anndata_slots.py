@@ -136,6 +136,9 @@ def _entries(adata: AnnData, record: Record) -> _Entries:
                 entries.obs[str(frame.columns[0])] = _groups(frame.iloc[:, 0].to_numpy(), own_rows)
             elif frame.shape[1]:
                 entries.obsm[name] = storable(_reordered(frame, own_rows).set_axis(adata.obs_names))
+        for name, values in run.result.columns.items():
+            if isinstance(values.dtype, pd.CategoricalDtype):
+                entries.obs.setdefault(name, values.array.take(own_rows, allow_fill=True))
     for region in record.regions:
         name = region.name.removeprefix("the ").replace("/", "_").replace(" ", "_")
         entries.obs[f"in_{name}"] = np.append(region.inside, False)[rows]

@@ -57,6 +57,9 @@ class Option:
     """The way to its dialog, if the window does not have it in the dock."""
     live: Literal["map", "run"] | None = None
     """A slider that redraws the map as it moves, or a change that repeats the run at once."""
+    parse: Callable[[Any], Any] | None = None
+    """For a value with a structure of its own: from any form that is given to frozen dataclasses, or an
+    `InputError`. The form has no control for it, and leaves it to the analysis's own tab."""
     when: Condition | None = None
     needs_counts: bool = False
     starts: bool = False

@@ -26,6 +26,11 @@ class Settings:
 
 def checked(setting: Setting, given: Any, name: str) -> Any:
     """The value as JSON could hold it. `name` is what the user calls the option."""
+    if setting.option.parse is not None:
+        try:
+            return setting.option.parse(given)
+        except InputError as error:
+            raise InputError(f"{name} cannot be {_shown(given)}. {error}") from None
     value = _plain(given)
     if setting.option.zero_is_unset and value == 0:
         value = None

@@ -56,7 +56,7 @@ class Flag:
         if self._is_unset(given):
             return None
         value = given[keyword_of(self.name)]
-        if isinstance(value, str) and self.setting.accepts(tuple) and value not in self.setting.choices:
+        if isinstance(value, str) and self._is_list and value not in self.setting.choices:
             value = self._names(value)
         return checked(self.setting, value, self.name)
 
@@ -78,6 +78,10 @@ class Flag:
         return list(read_gene_list(Path(text)) if _is_file(text) else split_names(text))
 
     @property
+    def _is_list(self) -> bool:
+        return self.setting.accepts(tuple) and self.setting.option.parse is None
+
+    @property
     def _kind(self) -> type:
         kinds = [kind for kind in (bool, int, float, str) if self.setting.accepts(kind)]
         return next(iter([*kinds, *map(type, self.setting.choices)]), str)
@@ -86,7 +90,7 @@ class Flag:
     def _metavar(self) -> str | None:
         if self.setting.choices:
             return "CHOICE"
-        if self.setting.accepts(tuple):
+        if self._is_list:
             return "NAMES"
         return {"file": "FILE", "column": "COLUMN", "groups": "COLUMN"}.get(str(self.setting.option.takes))
 
@@ -94,7 +98,7 @@ class Flag:
     def _forms(self) -> str:
         setting = self.setting
         forms = list(map(str, setting.choices))
-        if setting.accepts(tuple):
+        if self._is_list:
             forms.append("names with commas between them")
         if setting.option.takes == "names" or (forms and setting.option.takes == "file"):
             forms.append("a file")

@@ -7,7 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from napari_tissuestats.analysis.results import pictures
+from napari_tissuestats.analysis.results.dot_plots import DotPlot
 from napari_tissuestats.analysis.results.pictures import Bars, Curves, HeatMap, Histogram, Plot, Scatter
+from napari_tissuestats.export.dot_plot_figure import dot_plot_inches, draw_dot_plot
 from napari_tissuestats.export.figures import BLUE_RED, readable
 
 _MOST_NAMES = 60
@@ -15,13 +17,22 @@ _GUIDE = {"color": "#404040", "linewidth": 0.6, "linestyle": "--"}
 
 
 def plot_inches(plot: Plot) -> tuple[float, float]:
+    if isinstance(plot, DotPlot):
+        return dot_plot_inches(plot)
     return (5.2, 4.4) if isinstance(plot, HeatMap) else (4, 2.8)
 
 
 def draw_plot(axes: Axes, plot: Plot) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_title(readable(plot.title, 60), loc="left")
-    draw: Any = {HeatMap: _heat_map, Histogram: _histogram, Scatter: _scatter, Curves: _curves, Bars: _bars}
+    draw: Any = {
+        DotPlot: draw_dot_plot,
+        HeatMap: _heat_map,
+        Histogram: _histogram,
+        Scatter: _scatter,
+        Curves: _curves,
+        Bars: _bars,
+    }
     draw[type(plot)](axes, plot)
 
 

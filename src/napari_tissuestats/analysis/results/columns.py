@@ -12,7 +12,7 @@ REMARKS = ["note", "caution", "also"]
 """Shown only where some row has one."""
 NAMING = (
     "gene", "symbol", "feature", "module", "group", "zone", "sender", "receiver", "metabolite", "a", "b", "order",
-    "distance", "type", "domain", "sample", "condition", "target", "kind", "gene_set",
+    "distance", "type", "cluster", "gate", "domain", "sample", "condition", "target", "kind", "gene_set",
 )  # fmt: skip
 """The columns that say what a row is about."""
 COLUMNS = {
@@ -92,6 +92,8 @@ COLUMNS = {
     "sample": ("Sample", "The row is computed within this sample alone."),
     "module": ("Module", "Numbered by falling size. Its zone has the same number."),
     "group": ("Group", "Numbered by falling size."),
+    "cluster": ("Cluster", "Its name, or its number by falling size."),
+    "gate": ("Gate", "A cell has the name of the first gate that it passes."),
     "zone": ("Zone", "The cells where this module has the highest score."),
     "size": (
         "Size",

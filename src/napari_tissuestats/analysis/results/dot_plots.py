@@ -24,11 +24,9 @@ class DotPlot(HeatMap):
 
     @property
     def levels(self) -> Floats:
-        """Each feature's means from 0, its lowest, to 1. A mean of counts is measured from none."""
-        means = self.matrix.to_numpy(np.float64)
-        low = np.nanmin(means, axis=1, keepdims=True, initial=0)
-        span = np.nanmax(means, axis=1, keepdims=True, initial=0) - low
-        return np.nan_to_num((means - low) / np.where(span > 0, span, 1))
+        """Each feature's means from 0, its lowest, to 1."""
+        above = self.matrix.sub(self.matrix.min(axis=1), axis=0)
+        return np.asarray(above.div(above.max(axis=1), axis=0).fillna(0).to_numpy(np.float64))
 
     def describe(self, feature: str, group: str) -> str:
         return (

@@ -35,10 +35,14 @@ class GroupMarkers:
     """The key of the table that has a row per group, and its column of names."""
     unlabelled: str = "unassigned"
     """What the map calls a cell that is in no group."""
+    known: pd.DataFrame | None = None
+    """The `marker_table` of these labels, if it is at hand."""
 
     @cached_property
     def frame(self) -> pd.DataFrame:
         """Of a whole transcriptome, only the genes that are among some group's best."""
+        if self.known is not None:
+            return _shortened(self.known)
         return self.study.recall(self.key, lambda: _shortened(self._compute(self.study, self.labels)))
 
     def best(self, group: str, count: int) -> list[str]:
@@ -106,6 +110,19 @@ class GroupMarkers:
         colour = dict(self.map_of_all.classes)[group]
         codes = (self.labels != group).to_numpy(np.int16)
         return Map(self._called(group), "", codes, ((group, colour), ("other cells", QUIET)))
+
+    def draw_all(self, row: pd.Series, _level: float) -> Picture:
+        """This and the next two are views for the table that has a row per group."""
+        return Picture(self.map_of_all, self.plot_of(row[self.group_table[1]]))
+
+    def draw_group(self, row: pd.Series, _level: float) -> Picture:
+        group = row[self.group_table[1]]
+        return Picture(self.map_of(group), self.plot_of(group))
+
+    def draw_best_marker(self, row: pd.Series, _level: float) -> Picture:
+        group = row[self.group_table[1]]
+        best = self.frame.loc[self.frame["group"] == group, "feature"].iloc[0]
+        return Picture(feature_map(self.study, best), self.plot_of(group))
 
     def draw_feature(self, row: pd.Series, _level: float) -> Picture:
         return Picture(feature_map(self.study, row["feature"]), self._plot_with(row))

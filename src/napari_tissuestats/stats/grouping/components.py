@@ -18,6 +18,8 @@ from napari_tissuestats.stats.matrix.values import Values
 
 COMPONENTS = 50
 VARIABLE_GENES = 2000
+LOGARITHM = "log-normalized"
+ARCSINH = "arcsinh-transformed"
 _STEP = "Finding principal components"
 _MOST_SD = 10
 _FITTED_VALUES = 50_000_000
@@ -39,7 +41,7 @@ class Components:
     features: Ints
     """The columns of the matrix that were used."""
     transform: str
-    """What was done to the values before scaling: "log-normalized", "arcsinh-transformed" or ""."""
+    """What `transform_of` says."""
 
 
 def principal_components(
@@ -50,8 +52,9 @@ def principal_components(
     Nothing here depends on a seed or on the number of threads, and the matrix is never dense as a whole.
     """
     candidates = np.sort(values.genes.find(features))
+    transform = _transform(values, candidates)
     with as_one_step(_STEP, 0.0):
-        tiles = _Tiles.of(values, candidates)
+        tiles = _Tiles.of(values, candidates, transform)
         moments = _Moments.of(tiles)
     _tell_of_missing(values, moments, candidates)
     columns = _most_variable(moments, candidates)
@@ -70,7 +73,22 @@ def principal_components(
     scores -= scores.mean(axis=0, where=moments.usable[:, None])
     scores[~moments.usable] = 0
     report(_STEP, 1.0)
-    return Components(scores.astype(np.float32), variances, moments.usable, columns, tiles.transform)
+    return Components(scores.astype(np.float32), variances, moments.usable, columns, transform)
+
+
+def transform_of(values: Values, features: Iterable[str] | None = None) -> str:
+    """What is done to the values before they are scaled: `LOGARITHM`, `ARCSINH`, or nothing."""
+    return _transform(values, values.genes.find(features))
+
+
+def _transform(values: Values, candidates: Ints) -> str:
+    ranges = values.ranges
+    if isinstance(values, LogNormalized) or (values.are_counts and ranges.finite[~values.genes.aside].any()):
+        return LOGARITHM
+    highest = np.nan_to_num(ranges.high[candidates], posinf=0).max(initial=0)
+    if highest <= _LARGEST_LOGARITHM or (ranges.low[candidates] < 0).any():
+        return ""
+    return ARCSINH
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,27 +103,15 @@ class _Tiles:
     """For intensities: each feature's typical value."""
 
     @classmethod
-    def of(cls, values: Values, candidates: Ints) -> "_Tiles":
-        ranges = values.ranges
-        if isinstance(values, LogNormalized):
-            return cls(values, candidates, factors=values.factors)
-        if values.are_counts and ranges.finite[~values.genes.aside].any():
+    def of(cls, values: Values, candidates: Ints, transform: str) -> "_Tiles":
+        if transform == LOGARITHM:
             return cls(values, candidates, factors=size_factors(values))
         as_they_stand = cls(values, candidates)
-        highest = np.nan_to_num(ranges.high[candidates], posinf=0).max(initial=0)
-        if highest <= _LARGEST_LOGARITHM or (ranges.low[candidates] < 0).any():
+        if transform != ARCSINH:
             return as_they_stand
         moments = _Moments.of(as_they_stand)
         typical = moments.mean * moments.known / np.maximum(moments.detected, 1)
         return cls(values, candidates, cofactors=np.where(typical > 0, typical, 1))
-
-    @property
-    def transform(self) -> str:
-        if self.factors is not None:
-            return "log-normalized"
-        if self.cofactors is not None:
-            return "arcsinh-transformed"
-        return ""
 
     def entries(self, columns: Ints) -> Iterator[tuple[slice, Ints, Ints, Floats]]:
         """For each part: its cells, and its entries' rows in it, places among `columns` and values."""

@@ -82,6 +82,12 @@ def marker_table(values: Values, labels: pd.Series) -> pd.DataFrame:
     return table
 
 
+def group_means(values: Values, columns: Ints, codes: Ints) -> Floats:
+    """Groups x `columns`. `codes` numbers the groups from 0, and is -1 for a cell in none."""
+    n_groups = int(codes.max()) + 1
+    return _measures(values, columns, np.where(codes < 0, n_groups, codes), n_groups)[:, 0].T
+
+
 def _check_groups(groups: pd.Categorical) -> None:
     count = len(groups.categories)
     if count > min(_MOST_GROUPS, max(len(groups) / 2, 2)):

@@ -258,7 +258,27 @@ class TypedText(Control):
         self.box.value = ", ".join(value) if isinstance(value, tuple) else value or ""
 
 
+class Held(Control):
+    """A value that the analysis's own tab edits."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.box = None
+        self._value = setting.default
+
+    def value(self) -> Any:
+        return self._value
+
+    def show_value(self, value: Any) -> None:
+        self._value = value
+
+    def set_visible(self, applies: bool) -> None:
+        """It has no widget."""
+
+
 def control_for(setting: Setting) -> Control:
+    if setting.option.parse is not None:
+        return Held(setting)
     if setting.option.takes == "layers":
         return Layers(setting)
     if setting.option.takes == "column" and setting.accepts(tuple):

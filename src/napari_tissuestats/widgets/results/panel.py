@@ -17,6 +17,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from napari_tissuestats.analysis.results.dot_plots import DotPlot
 from napari_tissuestats.analysis.results.listing import Listing
 from napari_tissuestats.analysis.results.pictures import HeatMap, Plot
 from napari_tissuestats.analysis.results.tables import Result, ResultTable, View
@@ -82,6 +83,7 @@ class ResultsPanel(QWidget):
         self.only.clicked.connect(self._narrow)
         self.all_columns.toggled.connect(self._size_columns)
         self.plot.square_clicked.connect(self._choose_square)
+        self.plot.group_clicked.connect(self._choose_group)
         self.show_result(None)
 
     @property
@@ -325,6 +327,16 @@ class ResultsPanel(QWidget):
                 self.filter.clear()
                 self.view.selectRow(int(np.argmax(np.isin(self.model.rows, rows))))
                 return
+
+    def _choose_group(self, name: str) -> None:
+        """From a dot plot: that group alone, which is the second view of the groups' table."""
+        if self.result is None or not isinstance(plot := self.plot.shown, DotPlot):
+            return
+        key, column = plot.group_table
+        table = self.result[key]
+        self.filter.clear()
+        for row in np.flatnonzero(rows_with(table.frame, {column: name}))[:1]:
+            self.show_state({"table": key, "row": row, "view": table.views[:2][-1].name})
 
     def _export(self) -> None:
         if self.table is None:

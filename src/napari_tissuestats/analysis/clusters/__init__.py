@@ -1,0 +1,1 @@
+"""Cell types by clustering, with their markers and names."""
