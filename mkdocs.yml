@@ -56,6 +56,7 @@ nav:
       - window.md
       - results.md
       - which-test.md
+      - domains.md
       - regions.md
       - keeping.md
       - plotting.md

@@ -26,6 +26,7 @@ from .io.geojson import read_regions as read_regions
 from .io.images.measure import measure as measure
 from .io.read import read as read
 from .io.simulate import simulate as simulate
+from .stats.domains.domains import domains as domains
 from .stats.genes.autocorrelation import autocorrelation as autocorrelation
 from .stats.genes.autocorrelation import autocorrelation_scores as autocorrelation_scores
 from .stats.genes.colocalization import colocalization as colocalization

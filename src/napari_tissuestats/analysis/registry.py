@@ -16,6 +16,7 @@ DECLARATIONS = [
     "napari_tissuestats.analysis.gates.declaration:GATES",
     "napari_tissuestats.analysis.metabolites.declaration:METABOLITES",
     "napari_tissuestats.analysis.genes.declaration:GENES",
+    "napari_tissuestats.analysis.domains.declaration:DOMAINS",
     "napari_tissuestats.analysis.zones.declaration:ZONES",
     "napari_tissuestats.analysis.distances.declaration:DISTANCES",
     "napari_tissuestats.analysis.neighbours.declaration:NEIGHBOURS",

@@ -33,7 +33,7 @@ def split_by_sample(study: Study, result: Result) -> Result:
 
 
 def _split(table: ResultTable, parts: dict[str, pd.DataFrame]) -> ResultTable:
-    keys = [key for key in table.frame.columns if key in NAMING]
+    keys = [key for key in table.frame.columns if key in NAMING and key != "sample"]
     frame = table.frame[:0].assign(sample="")
     if parts:
         frame = table.frame[keys].merge(

@@ -12,7 +12,7 @@ REMARKS = ["note", "caution", "also"]
 """Shown only where some row has one."""
 NAMING = (
     "gene", "symbol", "feature", "module", "group", "zone", "sender", "receiver", "metabolite", "a", "b", "order",
-    "distance", "type", "cluster", "gate", "domain", "sample", "condition", "target", "kind", "gene_set",
+    "distance", "type", "cluster", "gate", "domain", "sample", "domain", "condition", "target", "kind", "gene_set",
 )  # fmt: skip
 """The columns that say what a row is about."""
 COLUMNS = {
@@ -94,6 +94,7 @@ COLUMNS = {
     "group": ("Group", "Numbered by falling size."),
     "cluster": ("Cluster", "Its name, or its number by falling size."),
     "gate": ("Gate", "A cell has the name of the first gate that it passes."),
+    "domain": ("Domain", "Numbered by falling size. It means the same in every sample."),
     "zone": ("Zone", "The cells where this module has the highest score."),
     "size": (
         "Size",
@@ -117,7 +118,10 @@ COLUMNS = {
     "pair": ("Gene pair", "One gene in this cell and the other in a neighbour, either way round."),
     "part": ("Part of score", "The parts sum to the cell's score."),
     "members": ("Members", "Hover to see them all."),
-    "active_inside": ("Active inside", "The share of the zone's or region's cells that are active."),
+    "active_inside": (
+        "Active inside",
+        "The share of the zone's, domain's or region's cells that are active.",
+    ),
     "active_outside": (
         "Active outside",
         "The share of all other cells, or of the region compared with, that are active.",

@@ -60,6 +60,7 @@ ZONES = Analysis(
     tables=("modules", "module_genes", "module_pairs", "zone_metabolites"),
     papers=(HOTSPOT, HARREMAN, SPATIAL_TEST, FALSE_DISCOVERY_RATE),
     run="napari_tissuestats.analysis.zones.tables:analyse_zones",
+    makes_columns=True,
     switch="--zones",
     methods="napari_tissuestats.analysis.zones.sentences:methods",
     findings="napari_tissuestats.analysis.zones.sentences:findings",

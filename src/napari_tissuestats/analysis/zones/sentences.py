@@ -6,6 +6,8 @@ from napari_tissuestats.analysis.declaration import HOTSPOT
 from napari_tissuestats.analysis.genes.sentences import database_of, which_genes
 from napari_tissuestats.analysis.prose.phrases import as_sentence, cite, fdr_sentence, in_words, p_values_from
 from napari_tissuestats.analysis.runs import Run
+from napari_tissuestats.analysis.study.settings import DatabaseSettings
+from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.zones.declaration import ZoneSettings
 from napari_tissuestats.analysis.zones.modules import gene_choice, smallest_module
 from napari_tissuestats.base.errors import counted
@@ -31,12 +33,15 @@ def methods(run: Run) -> str:
         "negative.",
     ]
     if len(run.result["zone_metabolites"].frame):
-        said.append(
-            f"The significant entries of {database_of(study, settings.database)} were described, without a test, "
-            f"by their share of active cells (score more than {settings.sd:g} SD above the mean) "
-            "in each zone."
-        )
+        said.append(activity_sentence(study, settings.database, settings.sd, "zone"))
     return " ".join([*said, fdr_sentence(settings.testing.fdr)])
+
+
+def activity_sentence(study: Study, database: DatabaseSettings, sd: float, group: str) -> str:
+    return (
+        f"The significant entries of {database_of(study, database)} were described, without a test, by their "
+        f"share of active cells (score more than {sd:g} SD above the mean) in each {group}."
+    )
 
 
 def findings(run: Run) -> str:

@@ -18,7 +18,7 @@ from napari_tissuestats.analysis.results.tables import (
     View,
 )
 from napari_tissuestats.analysis.study.study import Study
-from napari_tissuestats.analysis.zones.activity import activity_table, no_activity
+from napari_tissuestats.analysis.zones.activity import Activity
 from napari_tissuestats.analysis.zones.declaration import ZoneSettings
 from napari_tissuestats.analysis.zones.maps import draw_score, draw_zones
 from napari_tissuestats.analysis.zones.modules import Modules, find_modules
@@ -31,12 +31,23 @@ def analyse_zones(study: Study, settings: ZoneSettings) -> Result:
     settings = replace(settings, testing=study.testing(settings.testing))
     modules = find_modules(study, settings)
     first = _modules_table(modules)
-    activity, database = no_activity(first.summary), None
+    by_zone = Activity(
+        study=study,
+        groups=modules.zone,
+        noun="zone",
+        view=first.views[0],
+        source=settings.database,
+        testing=settings.testing,
+        sd=settings.sd,
+    )
+    activity, database = by_zone.empty(first.summary), None
+    columns = {}
     if len(first.frame):
-        activity, database = activity_table(study, modules.zone, settings)
+        activity, database = by_zone.table()
+        columns["zone"] = modules.zone.cat.rename_categories(str)
     tables = (first, _genes_table(modules, first), replace(modules.pairs, plot=first.plot), activity)
     per_cell = {"module_scores": modules.scores, "zones": pd.DataFrame({"zone": modules.zone.cat.codes + 1})}
-    return Result(tables, per_cell, database=database)
+    return Result(tables, per_cell, database=database, columns=columns)
 
 
 def _modules_table(modules: Modules) -> ResultTable:

@@ -1,0 +1,1 @@
+"""Spatial domains and niches, and what sets each apart."""
