@@ -12,7 +12,7 @@ REMARKS = ["note", "caution", "also"]
 """Shown only where some row has one."""
 NAMING = (
     "gene", "symbol", "feature", "module", "group", "zone", "sender", "receiver", "metabolite", "a", "b", "order",
-    "distance", "type", "cluster", "gate", "domain", "sample", "domain", "condition", "target", "kind", "gene_set",
+    "distance", "type", "cluster", "gate", "domain", "sample", "condition", "target", "kind", "gene_set",
 )  # fmt: skip
 """The columns that say what a row is about."""
 COLUMNS = {
