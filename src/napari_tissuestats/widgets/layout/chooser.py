@@ -50,7 +50,7 @@ class _TitleAndQuestion(QStyledItemDelegate):
 
 class _ChoiceBox(QComboBox):
     def showPopup(self) -> None:
-        self.view().setMinimumWidth(self.view().sizeHintForColumn(0))
+        self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 2 * self.view().frameWidth())
         super().showPopup()
 
 
