@@ -97,7 +97,8 @@ class Window:
 
     def assert_fits(self):
         assert self.dock.window().width() <= 1366 and self.dock.window().height() <= 740
-        assert self.dock.findChild(QScrollArea).horizontalScrollBar().maximum() == 0
+        for area in self.dock.findChildren(QScrollArea):
+            assert not area.horizontalScrollBar().isVisible()
 
     @property
     def headings(self):

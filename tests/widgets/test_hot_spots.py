@@ -13,7 +13,7 @@ def test_from_an_image_and_its_mask_to_hot_spots(window, data, as_labels):
     mask = window.viewer.open(folder / "E34_mask.tiff", layer_type="labels" if as_labels else None)[0].data
     window.run(dock.hot_spots)
     window.assert_fits()
-    assert dock.cells.about_graph.text().startswith("Touching within 2:")
+    assert dock.cells.about_graph.text().startswith("Touching within 2 px:")
     cells = ts.measure(mask, {f"E34_imc {number}": channel for number, channel in enumerate(image)})
     graph = ts.contiguity_graph(mask, snap=2)
     expected = ts.moran(cells, graph.row_standardized()).assign(p_published=lambda table: table["p"])

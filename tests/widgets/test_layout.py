@@ -27,7 +27,7 @@ def test_the_tissue_has_half_of_the_window_and_a_plot_can_be_enlarged(window, tm
     for place, tab in enumerate(dock.tabs.pages):
         row = box.view().visualRect(box.model().index(place, 0))
         assert box.view().viewport().rect().contains(row)
-        assert row.width() > box.fontMetrics().horizontalAdvance(tab.analysis.question)
+        assert row.width() > box.view().fontMetrics().horizontalAdvance(tab.analysis.question)
     box.hidePopup()
     qtbot.keyClick(box, Qt.Key.Key_Down)
     assert dock.tab is dock.metabolites and dock.metabolites.isVisible() and not dock.genes.isVisible()

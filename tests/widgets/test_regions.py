@@ -86,7 +86,7 @@ def test_panel_follows_a_polygon_as_it_is_drawn_and_moved(tissue, turned):
     first = inside_shape(tissue, shapes)
     assert_panel_describes(tissue, first)
     assert tissue.region.area == pytest.approx(shapely.Polygon(drawn).area)
-    assert f"{first.sum() / tissue.region.area:.3g} per px²" in tissue.dock.region.digest.text()
+    assert f"{first.sum() / tissue.region.area:.3g} per units²" in tissue.dock.region.digest.text()
     assert "No p-values" in tissue.results.reading.text()
 
     chosen = tissue.click_row(2)["feature"]

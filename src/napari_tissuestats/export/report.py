@@ -91,7 +91,7 @@ def _part(run: Run, stage: Stage, words: Words) -> dict[str, Any]:
     analysis = analysis_of(run.settings)
     notes = list(run.notices)
     if run.region is not None:
-        notes.insert(0, as_sentence(run.region.describe(run.study.tissue.unit)))
+        notes.insert(0, as_sentence(run.region.describe(run.study.tissue.unit_name)))
     tables = []
     seen: set[str] = set()
     for number, table in enumerate(run.result.tables):

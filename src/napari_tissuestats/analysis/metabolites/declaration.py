@@ -29,7 +29,7 @@ class MetaboliteSettings(TestedSettings):
         keyword="top_metabolites",
         least=0,
         usual=(2, 1000),
-        unset="the significant ones",
+        unset="all significant",
     )
     drugs: bool = option(
         False,

@@ -108,7 +108,7 @@ def compare(
         settings = replace(settings, profile=settings.profile or tuple(genes.frame["feature"][:_PROFILED]))
         tables.append(_profile_table(study, own, settings, metabolites))
     against = f"{region.name} against {'the rest' if other is None else other.name}. "
-    lines = [own.describe(study.tissue.unit), _make_up(tables[2].frame)]
+    lines = [own.describe(study.tissue.unit_name), _make_up(tables[2].frame)]
     lines += [f"{table.title}: {_higher(_each_once(table), 3)}" for table in tables[:2] if len(table.frame)]
     tables[:3] = [replace(table, summary=against + table.summary) for table in tables[:3]]
     return Comparison(

@@ -14,7 +14,7 @@ def methods(run: Run) -> str:
     assert run.region is not None
     values = "log-normalized expression" if study.values.are_counts else "value"
     said = [
-        f"The region “{run.region.name}”, of {run.region.describe(study.tissue.unit)}, was described by each "
+        f"The region “{run.region.name}”, of {run.region.describe(study.tissue.unit_name)}, was described by each "
         f"{study.account.feature_noun}'s difference in mean {values} from the cells that it was "
         f"compared with, in standard deviations over all cells."
     ]

@@ -45,7 +45,7 @@ class Region:
         count = int(np.count_nonzero(self.inside))
         parts = [f"{counted(count, 'cell')} ({count / len(self.inside):.1%})"]
         if self.area:
-            area, name = (self.area / 1e6, "mm²") if unit == "µm" else (self.area, f"{unit or 'px'}²")
+            area, name = (self.area / 1e6, "mm²") if unit == "µm" else (self.area, f"{unit}²")
             parts += [f"{_rounded(area)} {name}", f"{_rounded(count / area)} per {name}"]
         return ", ".join(parts)
 

@@ -15,6 +15,7 @@ from napari_tissuestats.widgets.layout.run_bar import RunBar
 
 WIDTH = 600
 """It leaves the tissue half of a window of 1366 x 768."""
+_LOWEST_COLUMNS = 130
 _TALLEST_COLUMNS = 290
 _SLACK = 50
 """The controls keep this much spare height, so that the table stands still while keys come and go."""
@@ -37,7 +38,7 @@ class DockFrame(QSplitter):
         self._soon = QTimer(self, singleShot=True, interval=0)
         self.section = FittedScroll(section)
         left = QVBoxLayout()
-        left.addWidget(self.section)
+        left.addWidget(self.section, stretch=1)  # so it is the first to give way
         left.addLayout(self.colour_by)
         left.addWidget(self.key)
         left.addStretch()
@@ -50,6 +51,7 @@ class DockFrame(QSplitter):
         right.addLayout(buttons)
         right.addStretch()
         self._columns = QWidget()
+        self._columns.setMinimumHeight(_LOWEST_COLUMNS)
         columns = QHBoxLayout(self._columns)
         columns.setContentsMargins(0, 0, 0, 0)
         columns.setSpacing(12)

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QResizeEvent
-from qtpy.QtWidgets import QHBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QWidget
 
 from napari_tissuestats.base.errors import counted
 from napari_tissuestats.widgets.common.controls import Text, fold_button
 from napari_tissuestats.widgets.layout.fitted_scroll import FittedScroll
 
 _FOLDED_LINES = 2
-_UNFOLDED_LINES = 14
+_UNFOLDED_LINES = 9
 
 
 class Notes(QWidget):
@@ -29,6 +29,7 @@ class Notes(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.area, stretch=1)
         layout.addWidget(self.unfold, alignment=Qt.AlignmentFlag.AlignTop)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.hide()
 
     def text(self) -> str:
@@ -58,4 +59,4 @@ class Notes(QWidget):
         else:
             self.unfold.setText("▾ Less")
             self.area.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
-            self.area.setMaximumHeight(_UNFOLDED_LINES * line)
+            self.area.setMaximumHeight(_UNFOLDED_LINES * line + 2)

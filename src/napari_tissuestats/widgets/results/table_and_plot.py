@@ -4,16 +4,20 @@ from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QSplitter, QVBoxLayout, QWidget
 
+from napari_tissuestats.analysis.results.pictures import HeatMap
 from napari_tissuestats.widgets.results.fitted_table import FittedTable
+from napari_tissuestats.widgets.results.plots import PlotView
 
 _LEAST_PLOT_WIDTH = 270
-_TABLE_SHARE = 0.45
+_TABLE_SHARE = 0.52
+_SHARE_OVER_A_HEAT_MAP = 0.36
+_LEAST_HEAT_MAP_HEIGHT = 180
 
 
 class TableAndPlot(QSplitter):
     """The plot stands beside a narrow table, and under a wide one. The inspector takes the plot's place."""
 
-    def __init__(self, table: FittedTable, plot: QWidget, inspector: QWidget) -> None:
+    def __init__(self, table: FittedTable, plot: PlotView, inspector: QWidget) -> None:
         super().__init__(Qt.Orientation.Horizontal, childrenCollapsible=False)
         self._table = table
         self._plot = plot
@@ -37,8 +41,7 @@ class TableAndPlot(QSplitter):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
-        if event.size().width() != event.oldSize().width():
-            self.fit_table()
+        self.fit_table()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() in (QEvent.Type.ShowToParent, QEvent.Type.HideToParent, QEvent.Type.ParentChange):
@@ -49,10 +52,12 @@ class TableAndPlot(QSplitter):
         """Only when something has changed, so that a divider stays where the user drags it."""
         inspecting = not self._inspector.isHidden()
         has_plot = self._plot.parent() is self._holder and not self._plot.isHidden()
-        if self._arranged == (inspecting, has_plot):
+        is_heat_map = isinstance(self._plot.shown, HeatMap)
+        if self._arranged == (inspecting, has_plot, is_heat_map):
             return
-        self._arranged = (inspecting, has_plot)
+        self._arranged = (inspecting, has_plot, is_heat_map)
         self._holder.setVisible(has_plot and not inspecting)
+        self._holder.setMinimumHeight(_LEAST_HEAT_MAP_HEIGHT * is_heat_map)
         table = self._table.full_width
         if inspecting or table + _LEAST_PLOT_WIDTH <= self.width():
             self.setOrientation(Qt.Orientation.Horizontal)
@@ -61,5 +66,5 @@ class TableAndPlot(QSplitter):
         else:
             self.setOrientation(Qt.Orientation.Vertical)
             room = self.height()
-            table = round(_TABLE_SHARE * room)
+            table = round(room * (_SHARE_OVER_A_HEAT_MAP if is_heat_map else _TABLE_SHARE))
         self.setSizes([table, room - table, room - table])
