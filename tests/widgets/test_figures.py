@@ -62,12 +62,15 @@ def test_figures_and_the_report(analysed, save_as, monkeypatch):
         assert dock.message.text() == f"Saved {path}."
         return path
 
-    # A histogram's log axis has plain numbers.
+    # A histogram's log axis has plain numbers, and each panel names its row.
+    add_row(window, 1)
     window.trigger(dock.save_menu, "Plot as a figure...")
     dialog = dock.keeping.figures.dialog
     wait()
     texts = texts_of(save("histogram.svg"))
     assert {"1", "10"} <= set(texts) and not [text for text in texts if "$" in text]
+    for name in window.results.model.shown()["metabolite"][:2]:
+        assert any(text.startswith(f"{name}: ") for text in texts)
     dialog.close()
 
     # The window answers while the preview is being drawn.

@@ -98,13 +98,11 @@ def _part(run: Run, stage: Stage, words: Words) -> dict[str, Any]:
         if not table.summary:
             continue
         maps = _MAPS if number == 0 else int(not table.parent)
-        figures = list(_figures(table, stage, analysis.level(run.settings), maps))
-        images = [
-            _image(alt, reworded(draw, words), options, kind)
-            for alt, draw, options, kind in figures
-            if alt not in seen
-        ]
-        seen.update(alt for alt, *_ in figures)
+        images = []
+        for alt, draw, options, kind in _figures(table, stage, analysis.level(run.settings), maps):
+            if alt not in seen:
+                seen.add(alt)
+                images.append(_image(alt, reworded(draw, words), options, kind))
         tables.append(_table(table) | {"images": images})
     return {
         "title": _title(run),
@@ -147,7 +145,7 @@ def _shortened(text: str) -> str:
 def _figures(
     table: ResultTable, stage: Stage, level: float, maps: int
 ) -> Iterator[tuple[str, Draw, FigureOptions, str]]:
-    """Each with its description and its type of file. A photograph is ten times as large as a PNG."""
+    """Each with its description and its type of file. A photograph is large as a PNG, and slow to pack."""
     rows = table.frame.iloc[Listing.of(table).rows]
     rows = rows.dropna(subset="p") if "p" in rows else rows
     drawn: list[Picture] = [
@@ -158,7 +156,7 @@ def _figures(
     for picture in drawn:
         draw = partial(draw_map, stage=stage, shown=picture.map)
         yield f"{picture.map.title}: {picture.map.caption}", draw, options, "jpeg"
-    if (plot := table.plot or next((picture.plot for picture in drawn), None)) is not None:
+    if (plot := table.plot or next((picture.named_plot for picture in drawn), None)) is not None:
         yield plot.title, partial(draw_plot, plot=plot), _PLOT, "png"
 
 

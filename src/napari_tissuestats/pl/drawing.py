@@ -201,7 +201,7 @@ def plot(
     drawable = find_table(record, table, region)
     shown = drawable.table.plot
     if shown is None or row is not None or view is not None:
-        shown = _picture(drawable, row, view, level).plot or shown
+        shown = _picture(drawable, row, view, level).named_plot or shown
     if shown is None:
         raise InputError(f"{table} has no plot for this row and view. Draw its map with ts.pl.map.")
     ax = ax or _new_axes(*plot_inches(shown))

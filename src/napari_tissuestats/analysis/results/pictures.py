@@ -149,6 +149,13 @@ class Picture:
     parts: Callable[[int], pd.DataFrame] | None = None
     """A cell's score as neighbours x gene pairs."""
 
+    @property
+    def named_plot(self) -> Plot | None:
+        """For a figure, where no chosen row says what the plot is of."""
+        if self.plot is None or self.map.title in self.plot.title or isinstance(self.plot, HeatMap):
+            return self.plot
+        return replace(self.plot, title=f"{self.map.title}: {self.plot.title}")
+
     def among(self, rows: Ints, n_cells: int) -> "Picture":
         plot = self.plot.among(rows, n_cells) if isinstance(self.plot, Histogram | Scatter) else self.plot
         return Picture(

@@ -72,6 +72,6 @@ class FigureActions:
         def draw(position: int) -> Shown:
             report_again()
             picture = view.draw(table.frame.iloc[position], level)
-            return dock.display.styled(picture.map), picture.plot or table.plot
+            return dock.display.styled(picture.map), picture.named_plot or table.plot
 
         return FigureContents(table.title, lambda: [draw(position) for position in positions], stage, words)

@@ -17,7 +17,7 @@ from napari_tissuestats.export.figure_options import (
 MAPS = "Maps"
 PLOTS = "Plots"
 BOTH = "Maps and plots"
-_PRESETS = {"single": "One column", "one and a half": "One and a half columns", "double": "Two columns"}
+_PRESETS = {"single": "1 column", "one and a half": "1.5 columns", "double": "2 columns"}
 _OWN_WIDTH = "own"
 
 
