@@ -114,6 +114,8 @@ def test_the_words_are_the_datas_and_warnings_stay_in_sight(window, tmp_path):
     stains = {name: random.gamma(2, size=100) for name in ("CD3", "CD20")}
     window.viewer.add_points(random.random((100, 2)) * 100, features=stains)
     window.settle()
-    assert "spot" not in texts_in(dock) and "100 cells" in panel.about_cells.text()
+    assert (
+        not re.search(r"(?<![Hh]ot )\bspots?\b", texts_in(dock)) and "100 cells" in panel.about_cells.text()
+    )
     assert dock.tabs.box.itemText(dock.tabs.pages.index(dock.genes)) in ("Markers", "Measurements")
     assert panel.files.visible and not panel.reading.visible

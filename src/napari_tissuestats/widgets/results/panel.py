@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from qtpy.QtCore import QModelIndex, Qt, Signal
+from qtpy.QtCore import QModelIndex, QSize, Qt, Signal
 from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -31,6 +31,8 @@ from napari_tissuestats.widgets.common.wording import words_of
 from napari_tissuestats.widgets.results.fitted_table import FittedTable
 from napari_tissuestats.widgets.results.plots import PlotView
 from napari_tissuestats.widgets.results.table_and_plot import TableAndPlot
+
+_MOST_HEIGHT_CLAIMED = 420
 
 
 class ResultsPanel(QWidget):
@@ -185,6 +187,12 @@ class ResultsPanel(QWidget):
             following = [place for place, view in enumerate(self._views_in_group()) if view.follows_level]
             self.views.setCurrentIndex(following[0] if following else self.views.currentIndex())
         self.chosen.emit()
+
+    def minimumSizeHint(self) -> QSize:
+        """Qt's own counts each wrapped text as one line."""
+        height = self.layout().minimumHeightForWidth(self.width())
+        least = super().minimumSizeHint()
+        return QSize(least.width(), max(least.height(), min(height, _MOST_HEIGHT_CLAIMED)))
 
     def _set_up_view(self) -> None:
         view, header = self.view, self.view.horizontalHeader()
