@@ -80,7 +80,7 @@ def test_cells_lie_on_their_image_the_right_way_up(drawn_as, monkeypatch):
     assert ax.yaxis_inverted()
     assert np.allclose(seen_at(ax, cells.obsm["spatial"] * 2), list(legend_of(ax).values()), atol=0.02)
     # A dark image is drawn as its negative, faded.
-    assert np.allclose(seen_at(ax, [[140, 60], [60, 140]]), [[0.9] * 3, [1] * 3], atol=0.02)
+    assert np.allclose(seen_at(ax, [[140, 60], [60, 140]]), [[0.917] * 3, [1] * 3], atol=0.02)
     (bar,) = ax.findobj(lambda artist: artist.get_gid() == "scale-bar")
     length = np.ptp(bar.get_xdata()) * np.ptp(ax.get_xlim())
     assert [text.get_text() for text in ax.texts] == [f"{length:g} µm"]
@@ -90,7 +90,7 @@ def test_samples_lie_side_by_side_and_a_subset_on_its_own_image():
     cells = square(sample=list("ppqq"), value=[1.0, 2, 3, 4])
     cells.obsm["spatial"] = np.array([[10.0, 10], [90, 90], [10, 10], [90, 90]])
     tints = {"p": (255, 0, 0), "q": (0, 0, 255)}
-    faded = [[1, 0.7, 0.7], [0.7, 0.7, 1]]
+    faded = [[0.917, 0.792, 0.792], [0.792, 0.792, 0.917]]
     cells.uns["spatial"] = {
         name: library(np.full((50, 50, 3), tint, np.uint8)) for name, tint in tints.items()
     }

@@ -11,6 +11,8 @@ import napari_tissuestats as ts
 from napari_tissuestats.analysis.results.pictures import UNTESTED, value_map
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import prepare
+from napari_tissuestats.io.stores.results_file import KEY
+from napari_tissuestats.layers.drawing.sample_layout import lay_out
 from napari_tissuestats.layers.first_look import get_reader
 from napari_tissuestats.layers.maps.display import MapDisplay
 from napari_tissuestats.layers.regions.drawn_regions import PaintSketch
@@ -134,3 +136,14 @@ def test_features_that_are_no_intensities_are_not_marked_as_such():
     tissue = tissue_of(Points(np.eye(3), features=features))
     assert tissue.measured and tissue.cells.var_names.tolist() == ["area", "solidity"]
     assert "tissuestats_measured" not in tissue.cells.var
+
+
+@pytest.mark.parametrize("row_step", [105, 118])
+def test_a_saved_analysis_keeps_its_samples_where_its_regions_were_drawn(row_step):
+    places = np.tile(np.indices((11, 11)).reshape(2, -1).T * 10.0, (4, 1))
+    cells = tissue(len(places))
+    cells.obsm["spatial"] = places
+    cells.obs["slide"] = np.repeat(list("abcd"), 121)
+    drawn = places + np.repeat([[0, 0], [105, 0], [210, 0], [0, row_step]], 121, axis=0)
+    cells.uns[KEY] = {"format_version": 3, "tissue": {"drawn": drawn}}
+    np.testing.assert_allclose(lay_out(cells, [], "slide").positions, drawn)

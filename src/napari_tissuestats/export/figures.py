@@ -34,7 +34,7 @@ BLUE_RED = LinearSegmentedColormap.from_list("blue-red", DIVERGING)
 _WIDTH_INCHES = 4.6
 _MOST_CLASSES = 20
 _MOST_VECTOR_LINES = 50_000
-_FADED_INK = 0.3
+_FADED_INK = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +171,8 @@ def _backdrop(stage: Stage) -> Floats | None:
     covered = grey[..., 0] < 1
     if covered.any() and is_dark(image[covered][::50]):
         return np.where(grey < 1, 1 - _FADED_INK * grey, 1)
-    return 1 - _FADED_INK * (1 - image)
+    # Half of its colour goes too, or haematoxylin would pass for a low value's blue.
+    return 1 - _FADED_INK * (1 - (image + grey) / 2)
 
 
 def _add_sample_names(axes: Axes, stage: Stage) -> None:

@@ -50,7 +50,7 @@ _ON_DARK = _Colours(
 _ON_LIGHT = _Colours(
     zero="#d8d8dd",
     scales={
-        "warm": "- #fbc878 #f98f3a #e0452b #ad1230 #5c0020",
+        "warm": "- #efcb92 #f7a24e #ec6a30 #cf2f2a #9a0c2c #5c0020",
         "blue to warm": "#1a559c #2f79b8 #5a9fcc #9cc4de - #f5a67e #e2603f #b8182b #67001f",
         "green": "- #9bd4a8 #45ad78 #15794f #00402a",
         "purple to green": "#4d1470 #8552a8 #b79fd0 - #8ccb94 #35994f #00441b",
@@ -64,7 +64,7 @@ _ON_LIGHT = _Colours(
     },
     blends={2: "- #159a2c #d0189c #14142b", 3: "- #1670e0 #159a2c #007d85 #d0189c #5a1fb0 #8f6200 #141414"},
 )
-_UNLISTED = (0.5, 0.5, 0.5, 0.14)
+_UNLISTED = (0.5, 0.5, 0.5, 0.11)
 """Labels without a row are hardly there, since some masks number the gaps between their cells too."""
 _FROM_MATPLOTLIB = ("viridis", "magma", "cividis")
 

@@ -11,6 +11,8 @@ from napari_tissuestats.graph.samples import Samples
 _LETTER_WIDTH = 0.55
 """As a share of a line's height."""
 _LONGEST = 30
+_MARGIN = 0.8
+"""From a centre, in widths of a cell. Some cells are larger than most."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +27,8 @@ class NamePlaces:
 def place_names(samples: Samples, centres: Floats, cell_size: float) -> NamePlaces:
     """`centres` are x and y. A sample that has another's cells right above its own gets no name."""
     groups = pd.DataFrame(centres).groupby(samples.codes)
-    low = groups.min().to_numpy() - cell_size / 2
-    high = groups.max().to_numpy() + cell_size / 2
+    low = groups.min().to_numpy() - cell_size * _MARGIN
+    high = groups.max().to_numpy() + cell_size * _MARGIN
     names = np.array([shortened(name, _LONGEST) for name in samples.names], object)
     left, top = low.T
     right, bottom = high.T

@@ -57,7 +57,7 @@ class SectionStage:
         )
         samples = layout.samples or _named_samples(tissue, sample)
         if len(samples) > 1:
-            places = place_names(samples, centres, 2 * sizes.max())
+            places = place_names(samples, centres, sizes.max())
             corners = tuple((name, x, y) for name, (x, y) in zip(places.names, places.corners, strict=True))
             stage = replace(stage, samples=corners, name_room=places.room)
         return cls(tissue, layout, stage)

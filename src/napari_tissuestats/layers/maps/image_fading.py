@@ -18,7 +18,7 @@ _CHANGED = "tissuestats_changed"
 """The metadata key of the look that an image was given, and of each changed property's own and present value."""
 _FADED_OPACITY = 0.2
 _PALE_NEGATIVE = Colormap(
-    ["#ffffff", "#c4c4c4"], name="tissuestats pale negative", display_name="pale negative"
+    ["#ffffff", "#d6d6d6"], name="tissuestats pale negative", display_name="pale negative"
 )
 
 

@@ -39,7 +39,7 @@ class SampleLabels:
         self._named = source, samples
         world = transformed(source.centres, source.to_world)
         size = source.sizes_of(np.arange(1))[0] * np.linalg.norm(source.steps[-1])
-        places = place_names(samples, swap_axes(world), 2 * float(size))
+        places = place_names(samples, swap_axes(world), float(size))
         layer = Points(
             swap_axes(places.corners),
             name="Sample names",

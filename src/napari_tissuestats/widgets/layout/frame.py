@@ -27,7 +27,8 @@ class DockFrame(QSplitter):
         self.colour_by = QVBoxLayout()
         """For the box that colours the tissue. It never scrolls."""
         self.key = FittedScroll()
-        """For the map's key."""
+        """For the map's key. The section's options scroll before it does."""
+        self.key.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.run_bar = RunBar()
         self.layers_button = LayersButton()
         self.message = Text()
