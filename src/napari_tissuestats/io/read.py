@@ -32,6 +32,7 @@ from napari_tissuestats.io.recognition.lookup import (
     saved_in,
     section_name,
 )
+from napari_tissuestats.io.stores.moved_images import find_moved_images
 
 __all__ = ["PathName", "read", "section_name"]
 
@@ -179,6 +180,7 @@ def _read_path(path: Path, options: dict[str, Any]) -> AnnData:
             return _read_study(sections, options)
         else:
             cells = _read_whole(found, path, options)
+        find_moved_images(cells, path)
         if options["pixel_size"] is not None:
             set_pixel_size(cells, options["pixel_size"])
         for name in ("channel_names", "split_labels"):

@@ -17,6 +17,7 @@ from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.progress import report
+from napari_tissuestats.io.stores.moved_images import RELATIVE_IMAGES, relative_images
 from napari_tissuestats.io.stores.results_file import RESULTS_FILE, packed, write_results
 from napari_tissuestats.io.tables.csv_export import write_csv
 
@@ -62,6 +63,7 @@ def save_analysis(
         "tissue": _tissue(study, runs),
         "runs": {str(number): _run(run, run in main) for number, run in enumerate(runs)},
         REGIONS: json.dumps([_region(region) for region in regions]),
+        RELATIVE_IMAGES: relative_images(study.whole.cells, path),
         "view": dict(view or {}),
         **_kept(study),
     }
