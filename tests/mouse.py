@@ -2,8 +2,8 @@
 
 import numpy as np
 from napari.qt import QtViewer
-from qtpy.QtCore import QEvent, QPointF, Qt
-from qtpy.QtGui import QMouseEvent
+from qtpy.QtCore import QEvent, QMimeData, QPointF, Qt, QUrl
+from qtpy.QtGui import QDragEnterEvent, QDropEvent, QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
@@ -64,3 +64,12 @@ class Mouse:
             self.click(corner)
         send(self.canvas, QEvent.Type.MouseButtonDblClick, self.pixel(corners[-1]))
         self.release(corners[-1])
+
+
+def drop(widget, *paths):
+    """Files, as from a file manager."""
+    files = QMimeData()
+    files.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
+    how = Qt.DropAction.CopyAction, files, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+    for event in (QDragEnterEvent(QPointF(9, 9), *how), QDropEvent(QPointF(9, 9), *how)):
+        QApplication.sendEvent(widget, event)

@@ -1,6 +1,7 @@
 """napari asks every reader about each folder and many files, so the first look must cost no heavy import."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,9 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
     is_photo = len(paths) == 1 and Path(paths[0]).suffix.lower() in PHOTOS
     if not is_photo and not all(map(can_read, paths)):
         return None
-    from napari_tissuestats.layers import reader
+    from napari_tissuestats.layers.background_reading import read_in_background
 
-    if is_photo:
-        return reader.read_photo
-    return reader.read_with_progress
+    return partial(read_in_background, is_photo=is_photo)
 
 
 def filename_patterns() -> list[str]:

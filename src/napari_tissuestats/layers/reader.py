@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
-from napari.utils import progress
+from napari.layers import Layer
 
 from napari_tissuestats.analysis.registry import reader_in
 from napari_tissuestats.base.advice import advising
 from napari_tissuestats.base.errors import counted
 from napari_tissuestats.base.notices import collect_notices
-from napari_tissuestats.base.progress import watch
 from napari_tissuestats.io.images.pyramids import open_pyramid
 from napari_tissuestats.io.left_out import unplaced
 from napari_tissuestats.io.origin import Origin
@@ -21,7 +20,7 @@ from napari_tissuestats.io.recognition.file_names import holds_positions
 from napari_tissuestats.io.simulate import simulate
 from napari_tissuestats.io.tables.position_columns import AmbiguousTable
 from napari_tissuestats.layers.drawing.section_scene import LayerData, image_layer
-from napari_tissuestats.layers.sources.section_layers import layers_of
+from napari_tissuestats.layers.sources.section_layers import OVERVIEW, layers_of
 
 QUESTION = "tissuestats_question"
 """The metadata key of a stand-in layer for a table that can be read in several ways, which the dock then asks about."""
@@ -72,19 +71,18 @@ def read_each(paths: Sequence[str]) -> list[LayerData]:
     return [layer for path in paths for layer in read_layers([path])]
 
 
-def _as_list(path: str | list[str]) -> list[str]:
-    return path if isinstance(path, list) else [path]
+def read_photo(path: str) -> list[LayerData]:
+    return [image_layer(open_pyramid(Path(path)), Path(path).stem)]
 
 
-def read_photo(path: str | list[str]) -> list[LayerData]:
-    photo = Path(_as_list(path)[0])
-    return [image_layer(open_pyramid(photo), photo.stem)]
+def read_for_napari(paths: Sequence[str]) -> list[LayerData | Layer]:
+    """Small layers stay plain data, to which napari applies the keywords of `viewer.open`."""
+    with advising(reader_in("window")):
+        layers = read_layers(paths)
+    return [Layer.create(*layer) if _is_slow_to_make(layer) else layer for layer in layers]
 
 
-def read_with_progress(path: str | list[str]) -> list[LayerData]:
-    with (
-        progress(total=0, desc="Reading") as bar,
-        watch(lambda step, _: bar.set_description(step)),
-        advising(reader_in("window")),
-    ):
-        return read_layers(_as_list(path))
+def _is_slow_to_make(layer: LayerData) -> bool:
+    """The first labels compile napari's kernels."""
+    _, style, kind = layer
+    return kind == "labels" or OVERVIEW in style.get("metadata", {})

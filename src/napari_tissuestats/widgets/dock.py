@@ -23,7 +23,7 @@ from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.layers.sources.section_layers import ORIGIN
-from napari_tissuestats.widgets.common.controls import add_action
+from napari_tissuestats.widgets.common.controls import add_action, main_window
 from napari_tissuestats.widgets.common.wording import use_words
 from napari_tissuestats.widgets.forms.cells_panel import CellsPanel
 from napari_tissuestats.widgets.forms.pages import make_analysis_tabs, make_pages, position
@@ -38,12 +38,22 @@ from napari_tissuestats.widgets.results.presenter import Presenter
 from napari_tissuestats.widgets.runs import WHOLE, Runs
 from napari_tissuestats.widgets.saving.reopening import Reopening
 from napari_tissuestats.widgets.saving.save_menu import SaveMenu
+from napari_tissuestats.widgets.sections import closed_docks
+from napari_tissuestats.widgets.sections.canvas_drops import CanvasDrops, dropped_paths
+from napari_tissuestats.widgets.sections.switching import Sections
+from napari_tissuestats.widgets.sections.unsaved import UnsavedWork
 from napari_tissuestats.widgets.study_tracker import StudyTracker
 from napari_tissuestats.widgets.user_names import SectionWords
 
 
 class TissueStats(QWidget):
+    def __new__(cls, napari_viewer: Viewer) -> "TissueStats":
+        """napari makes a new widget each time, but a closed dock comes back with all its work."""
+        return cast(TissueStats, closed_docks.take_back(napari_viewer) or super().__new__(cls))
+
     def __init__(self, napari_viewer: Viewer) -> None:
+        if "viewer" in vars(self):
+            return
         super().__init__()
         self.viewer = napari_viewer
         self.cells = CellsPanel()
@@ -67,10 +77,14 @@ class TissueStats(QWidget):
         self.runs = Runs(self.follower, self.tracker, self)
         self.presenter = Presenter(napari_viewer, self.follower, self.tracker, self.runs, self.tab, self)
         self.results, self.display = self.presenter.results, self.presenter.display
-        self.files = FileOpener(napari_viewer, self.runs.worker, self)
+        self.files = FileOpener(napari_viewer, self.follower, self.runs.worker, self)
         self.region_menus = RegionMenus(napari_viewer, self.region, self.tracker, self.display)
         self.keeping = SaveMenu(self, self.save_menu)
         self._words = SectionWords(napari_viewer, self)
+        self.sections = Sections(self)
+        self._unsaved = UnsavedWork(self, self.sections, self.keeping)
+        self._canvas_drops = CanvasDrops(self)
+        self._following = False
         self._queue: list[Tab] = []
         self._likely_types: str | None = None
         self._attached = False
@@ -152,28 +166,38 @@ class TissueStats(QWidget):
             width=self.region.band.value or None,
         )
 
+    def comparison_settings(self) -> RegionSettings:
+        """For a region's whole description, with a profile of the named features or else of the best."""
+        return replace(self.region_settings(), types=self._type_column(), profile=self.region.profiled)
+
+    def come_forward(self) -> None:
+        """Also after it was closed or hidden."""
+        if not self.isVisible():
+            self.viewer.window.add_plugin_dock_widget("napari-tissuestats", "TissueStats")[0].show()
+
     def sizeHint(self) -> QSize:
         return QSize(WIDTH, 500)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         """napari takes drops on its canvas only."""
-        if _dropped(event) and not self.runs.worker.busy:
+        if dropped_paths(event) and not self.runs.worker.busy:
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent) -> None:
-        self.files.open_each(_dropped(event))
+        self.files.open_each(dropped_paths(event))
 
     def event(self, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.Close, QEvent.Type.DeferredDelete):
+            self._shut_down()
         # napari takes a widget out of its dock when that is closed, and tells it nothing more.
-        if event.type() == QEvent.Type.Close or (
-            event.type() == QEvent.Type.ParentChange and self.parent() is None
-        ):
-            self._detach()
+        elif event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            self._put_away()
         elif event.type() == QEvent.Type.Hide and not self.window().isVisible() and not event.spontaneous():
             self.runs.worker.cancel()
             self.presenter.side_by_side.clear()
         elif event.type() == QEvent.Type.Show:
             self._attach()
+            self._watch_window()
         return bool(super().event(event))
 
     def _lay_out(self) -> None:
@@ -200,16 +224,24 @@ class TissueStats(QWidget):
         self.cells.open_files.clicked.connect(self.files.open_files)
         self.cells.open_folder.clicked.connect(self.files.open_folder)
         self.cells.open_sample.clicked.connect(self.files.open_sample)
+        self.cells.close_section.clicked.connect(self._unsaved.close_section)
         self.cells.reading.clicked.connect(self._reading_options)
         self.cells.edges_toggled.connect(self._show_graph)
         self.follower.changed.connect(self._on_study)
+        self.follower.leaving.connect(self._on_leaving)
         self.follower.removed.connect(self._on_removed)
         self.follower.added.connect(self.files.ask_about)
         self.files.attached.connect(self.follower.read_layer)
         self.runs.done.connect(self._on_done)
         self.runs.worker.busy_changed.connect(self._on_busy)
         self.runs.worker.progressed.connect(self.frame.run_bar.show_progress)
-        for worker in (self.runs.worker, self.tracker.worker, self.tracker.scorer, *self.presenter.workers):
+        for worker in (
+            self.runs.worker,
+            self.tracker.worker,
+            self.tracker.scorer,
+            self.tracker.compiler,
+            *self.presenter.workers,
+        ):
             worker.failed.connect(self._on_failed)
         for part in (self.results, self.presenter, self.region_menus, self.keeping, self.files):
             part.told.connect(self._tell)
@@ -231,8 +263,14 @@ class TissueStats(QWidget):
             self.viewer.events.theme.connect(self._on_theme)
             notification_manager.notification_ready.connect(self._on_notification)
             self._on_theme()
-            for part in (self.follower, self.tracker, self.presenter):
-                part.attach()
+            self.follower.asleep = False
+            if not self._following:
+                self._following = True
+                self.follower.attach()
+                self.tracker.attach()
+            self.presenter.attach()
+            if self.follower.inputs is not None and self.follower.study is None:
+                self.follower.pause.start()
             for layer in list(self.viewer.layers):
                 self.files.ask_about(layer)
 
@@ -241,10 +279,36 @@ class TissueStats(QWidget):
             self._attached = False
             self.viewer.events.theme.disconnect(self._on_theme)
             notification_manager.notification_ready.disconnect(self._on_notification)
-            for part in (self.follower, self.tracker, self.presenter):
-                part.detach()
+            self.follower.asleep = True
+            self.presenter.detach()
             self.frame.layers_button.restore()
+
+    def _watch_window(self) -> None:
+        closed_docks.forget(self)
+        if self._unsaved.window is None and (window := main_window(self)) is not None:
+            self._unsaved.watch(window)
+            self._canvas_drops.watch(window)
+
+    def _put_away(self) -> None:
+        """Its layers are still followed, and a run goes on."""
+        if self._unsaved.window is None:
+            self._shut_down()
+        else:
+            self._detach()
+            closed_docks.put_away(self, self._unsaved.window)
+
+    def _shut_down(self) -> None:
+        self._detach()
+        closed_docks.forget(self)
+        if self._following:
+            self._following = False
+            self.follower.detach()
+            self.tracker.detach()
             self.runs.worker.cancel()
+
+    def _on_leaving(self) -> None:
+        self._queue = []
+        self._tell("", False)
 
     def _on_theme(self) -> None:
         theme = get_theme(self.viewer.theme)
@@ -303,7 +367,7 @@ class TissueStats(QWidget):
             self.files.attach(self.follower.inputs.source, annotations)
 
     def _on_study(self) -> None:
-        if self.follower.inputs is not None:
+        if self.follower.inputs is not None and self._attached:
             self.frame.layers_button.make_room()
         if (study := self.follower.study) is None:
             self._tell("", False)
@@ -385,7 +449,3 @@ class TissueStats(QWidget):
         use_words(self, words)
         self.tabs.reword()
         self.presenter.readout.cell_noun = words.cell
-
-
-def _dropped(event: QDropEvent) -> list[str]:
-    return [url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()]

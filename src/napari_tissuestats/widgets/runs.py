@@ -50,11 +50,27 @@ class Runs(QObject):
         super().__init__(parent)
         self._follower, self._tracker = follower, tracker
         self.worker = Worker(self)
-        self.finished: dict[tuple[Tab, int], Finished] = {}
-        self.computing: tuple[Tab, int] | None = None
+        self._by_layer: dict[Any, dict[tuple[Tab, int], Finished]] = {}
+        self._computing: tuple[Tab, int] | None = None
         self._running: Inputs | None = None
         self.worker.busy_changed.connect(self._on_busy)
         follower.made_columns = self._made_columns
+
+    @property
+    def finished(self) -> dict[tuple[Tab, int], Finished]:
+        """Of the current layer of cells."""
+        return self._by_layer.setdefault(self._follower.layer_id, {})
+
+    @property
+    def computing(self) -> tuple[Tab, int] | None:
+        """A run goes on while the user looks at another section."""
+        return self._computing if self._running and self._is_current(self._running) else None
+
+    def runs_of(self, layer: Layer) -> list[Run]:
+        return [one.run for one in self._by_layer.get(layer.unique_id, {}).values()]
+
+    def _is_current(self, inputs: Inputs) -> bool:
+        return bool(inputs.source.layer.unique_id == self._follower.layer_id)
 
     def start(self, tab: Tab, scope: int) -> None:
         inputs, known, sketch = self._follower.inputs, self._follower.study, self._tracker.sketches.get(scope)
@@ -85,19 +101,22 @@ class Runs(QObject):
 
     def _start(self, inputs: Inputs, work: Callable[[], Finished], tab: Tab, scope: int) -> None:
         self.worker.start(work, partial(self._keep, tab, scope))
-        self._running, self.computing = inputs, (tab, scope)
+        self._running = inputs
+        self._computing = tab, scope
         self.computing_changed.emit()
 
     def _on_busy(self, busy: bool) -> None:
         """The worker also reads and saves files, which a layer's removal must not stop."""
         if not busy:
-            self._running = self.computing = None
+            self._running = self._computing = None
             self.computing_changed.emit()
 
     def _keep(self, tab: Tab, scope: int, finished: Finished) -> None:
-        self.finished[tab, scope], self.computing = finished, None
-        self._follower.adopt(finished.inputs, finished.whole)
-        self.done.emit(tab, scope)
+        self._by_layer.setdefault(finished.inputs.source.layer.unique_id, {})[tab, scope] = finished
+        self._computing = None
+        if self._is_current(finished.inputs):
+            self._follower.adopt(finished.inputs, finished.whole)
+            self.done.emit(tab, scope)
 
     def _makers(self) -> list[Finished]:
         return [one for one in self.finished.values() if one.run.result.columns]
@@ -118,11 +137,7 @@ class Runs(QObject):
         """What was made of a layer that is gone. True if there was any."""
         if self._running is not None and self._running.source.lies_on(layer):
             self.worker.cancel()
-        before = len(self.finished)
-        self.finished = {
-            key: one for key, one in self.finished.items() if not one.inputs.source.lies_on(layer)
-        }
-        return len(self.finished) < before
+        return bool(self._by_layer.pop(layer.unique_id, None))
 
     def staleness(self, tab: Tab, scope: int, level: float | None) -> str:
         """Empty if the result is what a new run would give."""

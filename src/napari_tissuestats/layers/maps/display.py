@@ -21,6 +21,8 @@ from napari_tissuestats.layers.maps.sample_labels import SampleLabels
 from napari_tissuestats.layers.sources.section_layers import OVERVIEW
 from napari_tissuestats.layers.sources.source import MADE_BY_US, Source
 
+KEPT_OF = "tissuestats_kept_of"
+"""The metadata key that marks a pinned map. It holds the id of its layer of cells."""
 _CHANGES_OF_BACKGROUND = ("inserted", "removed", "reordered", "visible", "opacity", "blending")
 
 
@@ -190,6 +192,7 @@ class MapDisplay:
         """Leave the live map where it is. The next one gets layers of its own."""
         for layer in self.layers:
             layer.name = f"{layer.name} ({layer.metadata[MADE_BY_US].caption})"
+            layer.metadata[KEPT_OF] = self.source and self.source.layer.unique_id
         self.layers = []
 
     @contextmanager

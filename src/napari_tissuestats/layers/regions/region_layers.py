@@ -1,6 +1,6 @@
-"""Every region of a viewer, kept in step with the Shapes and Labels layers that they are drawn in."""
+"""Every region of a section, kept in step with the Shapes and Labels layers that they are drawn in."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
@@ -41,8 +41,11 @@ class _Drawn:
 
 
 class RegionLayers:
-    def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer, self._keys = viewer, count(1)
+    def __init__(self, viewer: ViewerModel, layers: Callable[[], list[Layer]]) -> None:
+        """`layers` gives those of the section."""
+        self._viewer = viewer
+        self.layers = layers
+        self._keys = count(1)
         self.sketches: dict[int, Sketch] = {}
         self._drawn: dict[Any, _Drawn] = {}
         self.painted: dict[Any, dict[int, int]] = {}
@@ -52,7 +55,7 @@ class RegionLayers:
 
     @property
     def showing_shapes(self) -> bool:
-        return any(layer.visible and layer.unique_id in self._drawn for layer in self._viewer.layers)
+        return any(layer.visible and layer.unique_id in self._drawn for layer in self.layers())
 
     def add_cells(
         self, source: Source, cells: Region, colour: str | None = None, key: int | None = None
@@ -198,6 +201,11 @@ class RegionLayers:
         keys = {
             *self._drawn.pop(layer.unique_id, _Drawn()).owners,
             *self.painted.pop(layer.unique_id, {}).values(),
+            *(
+                key
+                for key, one in self.sketches.items()
+                if isinstance(one, CellSketch) and one.layer_id == layer.unique_id
+            ),
         }
         for key in keys:
             del self.sketches[key]
@@ -212,7 +220,7 @@ class RegionLayers:
 
     def remove(self, key: int) -> None:
         """A user's own layer is never changed, so its regions go only with their shapes."""
-        for layer in self._viewer.layers:
+        for layer in self.layers():
             shapes = np.flatnonzero(np.equal(self._drawn.get(layer.unique_id, _Drawn()).owners, key)).tolist()
             labels = [label for label, own in self.painted.get(layer.unique_id, {}).items() if own == key]
             if (shapes or labels) and FOR_REGIONS not in layer.metadata:
@@ -274,11 +282,7 @@ class RegionLayers:
         return min(_COLOURS, key=used.count)
 
     def _own(self, kind: Any) -> Any:
-        ours = (
-            layer
-            for layer in self._viewer.layers
-            if isinstance(layer, kind) and FOR_REGIONS in layer.metadata
-        )
+        ours = (layer for layer in self.layers() if isinstance(layer, kind) and FOR_REGIONS in layer.metadata)
         return next(ours, None)
 
     def _extent(self, source: Source) -> Floats:

@@ -54,6 +54,6 @@ def _overview(centres: Floats, style: dict[str, Any]) -> LayerData:
         "translate": dots.corner,
         "affine": np.asarray(style.get("affine", np.eye(3))) @ Affine(**own, ndim=2).affine_matrix,
         "units": style.get("units"),
-        "metadata": {MADE_BY_US: None, OVERVIEW: style["metadata"][OVERVIEW]},
+        "metadata": {MADE_BY_US: None} | {key: style["metadata"][key] for key in (OVERVIEW, SECTION)},
     }
     return dots.pyramid(np.ones(len(centres), np.uint8)), picture, "labels"

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from magicgui.widgets import CheckBox, PushButton
+from magicgui.widgets import CheckBox, Container, PushButton
 from napari.layers import Layer
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QMenu, QPushButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QMenu, QPushButton, QToolButton, QVBoxLayout, QWidget
 
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study
@@ -31,7 +31,15 @@ class CellsPanel(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.layer = choice("Section", [], "The Points or Labels layer to analyse.")
+        self.layer = choice(
+            "Section", [], "The cells to show and analyse. Each section keeps its own results."
+        )
+        self.close_section = QToolButton(text="✕", toolTip="Close this section, with its layers and results.")
+        self.close_section.setAccessibleName("Close this section")
+        section = Container(widgets=[self.layer], label="Section", labels=False, layout="horizontal")
+        section.margins = (0, 0, 0, 0)
+        section.native.layout().setSpacing(3)
+        section.native.layout().addWidget(self.close_section)
         self.images = many_of("Measure", "The images whose mean is taken under each label.")
         self.layer_reading = LayerReadingControls(self)
         self.files = PushButton(text="Open or attach")
@@ -72,7 +80,7 @@ class CellsPanel(QWidget):
             row.addWidget(button)
         widgets = self.form.widgets
         self.cells = Section(
-            [self.layer, self.stack, *widgets(more=False, among=of_cells)],
+            [section, self.stack, *widgets(more=False, among=of_cells)],
             [
                 self.images,
                 *self.layer_reading.widgets,
@@ -109,6 +117,10 @@ class CellsPanel(QWidget):
     def show_settings(self, settings: StudySettings) -> None:
         self.form.show_settings(settings)
 
+    def forget_options(self) -> None:
+        self.show_settings(StudySettings())
+        self._kinds.value = self._kinds.choices[0]
+
     def list_layers(self, layers: list[Layer]) -> None:
         set_options(self.layer, [(layer.name, layer.unique_id) for layer in layers])
 
@@ -132,6 +144,7 @@ class CellsPanel(QWidget):
         self._is_mask = is_mask
         self.stack.visible = is_mask and layer is not None and layer.ndim == 3
         self.start.setVisible(layer is None)
+        self.close_section.setVisible(layer is not None)
         self._status = self.about_cells
         self.about_cells.say(_NO_CELLS if layer is None else f"{LOOKING}...")
         self.about_graph.say("")

@@ -45,7 +45,7 @@ class RegionMenus(QObject):
         super().__init__(tab)
         self._viewer, self._tab, self._tracker, self._display = viewer, tab, tracker, display
         for name, tool in _TOOLS.items():
-            self._add(tab.draw_menu, name, partial(self._draw, *tool))
+            self._add(tab.draw_menu, name, partial(self._with_shapes, partial(self._draw, *tool)))
         self._add(tab.draw_menu, "Paint", self._paint)
         for text, action in (
             ("Rename...", self._rename),
@@ -64,7 +64,7 @@ class RegionMenus(QObject):
         classes, columns, painted = map(
             menu.addMenu, ("The map's zones or classes", "A column", "A Labels layer")
         )
-        self._add(menu, "A GeoJSON file (QuPath)...", self._take_file)
+        self._add(menu, "A GeoJSON file (QuPath)...", partial(self._with_shapes, self._take_file))
         if source is not None:
             shown = shown if self._display.source is source else None
             if shown is not None and (classed := shown if shown.values is None else shown.twin) is not None:
@@ -109,6 +109,9 @@ class RegionMenus(QObject):
         except InputError as error:
             self.told.emit(str(error), True)
 
+    def _with_shapes(self, action: Callable[[Source], None], _source: Source) -> None:
+        self._tracker.when_shapes_are_ready(partial(self._guarded, action))
+
     def _draw(self, mode: str, hint: str, source: Source) -> None:
         self._viewer.layers.selection.active = layer = self._tracker.regions.own_shapes(source)
         self._tracker.regions.start_shape(layer)
@@ -138,7 +141,7 @@ class RegionMenus(QObject):
             return
         with collect_notices() as notices:
             regions = read_regions(path)
-        grids = pixel_grids(source, self._viewer.layers, regions["outline"])
+        grids = pixel_grids(source, self._tracker.regions.layers(), regions["outline"])
         name, accepted = next(iter(grids)), True
         if len(grids) > 1:
             name, accepted = QInputDialog.getItem(

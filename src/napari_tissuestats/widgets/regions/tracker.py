@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from napari.components import ViewerModel
@@ -25,6 +26,8 @@ from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.layers.maps.cell_marks import Marks
 from napari_tissuestats.layers.regions.drawn_regions import CellSketch, ShapeSketch, Sketch
 from napari_tissuestats.layers.regions.region_layers import RegionLayers
+from napari_tissuestats.layers.regions.shape_kernels import compile_shape_kernels
+from napari_tissuestats.layers.sections.membership import Section
 from napari_tissuestats.layers.sources.source import FOR_REGIONS, MADE_BY_US, Source, has_table
 from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.common.plot_selection import MARK
@@ -63,8 +66,11 @@ class RegionTracker(QObject):
     ) -> None:
         super().__init__(follower)
         self._viewer, self._follower, self._tab, self.settings = viewer, follower, tab, settings
-        self.regions, self.marks = RegionLayers(viewer), Marks(viewer)
+        self._by_section: WeakKeyDictionary[Section, RegionLayers] = WeakKeyDictionary()
+        self.marks = Marks(viewer)
         self.worker, self.scorer = Worker(self, "Comparing the region"), Worker(self)
+        self.compiler = Worker(self, "Preparing the drawing tools")
+        self._can_draw = False
         self.current = 0
         self.found: Located | None = None
         self.comparing = False
@@ -81,11 +87,25 @@ class RegionTracker(QObject):
             option.changed.connect(self.refresh)
         self.columns_of = follower.columns_of
         follower.changed.connect(self._on_cells)
+        follower.entering.connect(self._on_switch)
         self.worker.lasted.connect(self._on_wait)
+        self.compiler.lasted.connect(tab.digest.say)
+
+    @property
+    def regions(self) -> RegionLayers:
+        """Of the current section."""
+        return self.regions_of(self._follower.membership.current)
+
+    def regions_of(self, section: Section) -> RegionLayers:
+        if section not in self._by_section:
+            membership = self._follower.membership
+            weak = ref(section)  # so that the regions go with their section
+            self._by_section[section] = RegionLayers(self._viewer, lambda: membership.layers(weak()))
+        return self._by_section[section]
 
     @property
     def busy(self) -> bool:
-        return bool(self.worker.busy or self.scorer.busy or self._finish.isActive())
+        return bool(self.worker.busy or self.scorer.busy or self.compiler.busy or self._finish.isActive())
 
     @property
     def source(self) -> Source | None:
@@ -94,7 +114,7 @@ class RegionTracker(QObject):
 
     @property
     def sketches(self) -> dict[int, Sketch]:
-        """Lists of cells belong to one layer; shapes serve for any."""
+        """Lists of cells belong to one layer; shapes serve for any of their section."""
         layer = self._follower.inputs and self._follower.inputs.source.layer.unique_id
         listed = self.regions.sketches.items()
         return {key: one for key, one in listed if not isinstance(one, CellSketch) or one.layer_id == layer}
@@ -103,7 +123,7 @@ class RegionTracker(QObject):
         self._viewer.layers.events.connect(self._on_layers)
         for layer in self._viewer.layers:
             if isinstance(layer, Shapes):
-                self.regions.read_shapes(layer)
+                self.regions_of(self._follower.membership.section_of(layer)).read_shapes(layer)
         self.choose(self.current)
 
     def detach(self) -> None:
@@ -111,6 +131,18 @@ class RegionTracker(QObject):
         self._finish.stop()
         self.worker.cancel()
         self.scorer.cancel()
+        self.compiler.cancel()
+
+    def when_shapes_are_ready(self, action: Callable[[], None]) -> None:
+        """At once, but for the first time: napari would compile its kernels on the window's thread."""
+        if self._can_draw:
+            action()
+        else:
+            self.compiler.start(compile_shape_kernels, partial(self._on_compiled, action))
+
+    def _on_compiled(self, action: Callable[[], None], _: None) -> None:
+        self._can_draw = True
+        action()
 
     def choose(self, key: int) -> None:
         sketches = self.sketches
@@ -186,6 +218,15 @@ class RegionTracker(QObject):
         if not (self.found and self.found.comparison):
             self._tab.digest.say(text)
 
+    def _on_switch(self) -> None:
+        self.compiler.cancel()
+        self.worker.cancel()
+        self.scorer.cancel()
+        self._metabolites = None, _SCORING
+        self.found = self._listed = None
+        self._selected = frozenset()
+        self.marks.clear()
+
     def _on_cells(self) -> None:
         if self._follower.study is None:
             self.scorer.cancel()
@@ -197,8 +238,13 @@ class RegionTracker(QObject):
             return
         layer = event.value if event.type in ("inserted", "removed") else event.sources[0]
         if event.type == "removed":
-            if self.regions.forget(layer):
+            if [regions for regions in list(self._by_section.values()) if regions.forget(layer)]:
                 self.choose(self.current)
+        elif (
+            section := self._follower.membership.section_of(layer)
+        ) is not self._follower.membership.current:
+            if isinstance(layer, Shapes) and event.type != "highlight":
+                self.regions_of(section).read_shapes(layer)
         elif isinstance(layer, Shapes) and event.type != "highlight":
             if (key := self.regions.read_shapes(layer)) is not None:
                 self.choose(key)
@@ -240,7 +286,7 @@ class RegionTracker(QObject):
 
     def take_labels(self, layer: Labels) -> None:
         key = self.regions.read_labels(layer)
-        self._follower.ignored.add(layer.unique_id)
+        self._follower.choice.ignored.add(layer.unique_id)
         self.choose(key)
 
 

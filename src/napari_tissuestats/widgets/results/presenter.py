@@ -1,6 +1,7 @@
 """From a tab's results to their panel, from a chosen row to its map, and between the linked views."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_tissuestats.analysis.region.comparison import PROFILE
+from napari_tissuestats.analysis.results.maps import Map
 from napari_tissuestats.analysis.results.pictures import Picture
 from napari_tissuestats.analysis.results.tables import View
 from napari_tissuestats.base.errors import InputError
@@ -29,6 +31,17 @@ from napari_tissuestats.widgets.runs import WHOLE, Finished, Runs
 from napari_tissuestats.widgets.study_tracker import StudyTracker
 
 _Drawn = tuple[Source, Picture, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Showing:
+    """The live map of a section that was left."""
+
+    source: Source | None
+    shown: Map | None
+    layers: list[Layer]
+    drawn: tuple[_Drawn, Finished | None] | None
+    framed: object
 
 
 def _render(source: Source, view: View, row: pd.Series, level: float) -> _Drawn:
@@ -127,6 +140,37 @@ class Presenter(QObject):
                 if finished.run.by_sample is None and not self._runs.worker.busy:
                     self._runs.split(tab, self.scope)
         self.results.show_result(result)
+
+    def set_aside(self) -> Showing:
+        """The next map gets layers of its own."""
+        showing = Showing(
+            source=self.display.source,
+            shown=self.display.shown,
+            layers=self.display.layers,
+            drawn=None if self._drawer.busy else self._drawn,
+            framed=self._framed,
+        )
+        self._drawer.cancel()
+        self._refit.stop()
+        self.inspector.clear()
+        self.side_by_side.clear()
+        self.picked = ()
+        self.take_up_map(Showing(source=None, shown=None, layers=[], drawn=None, framed=None))
+        return showing
+
+    def take_up_map(self, showing: Showing) -> None:
+        self.display.source = showing.source
+        self.display.shown = showing.shown
+        self.display.layers = showing.layers
+        self._drawn = showing.drawn
+        self._framed = showing.framed
+
+    def take_up_row(self, showing: Showing) -> None:
+        """In place of drawing the chosen row again, which would undo what the user has done to the map since."""
+        if showing.drawn is not None and showing.drawn[1] is self.finished:
+            self._drawer.cancel()
+            self.results.show_plot(showing.drawn[0][1].plot)
+            self.results.set_map_live(bool(showing.layers))
 
     def say_state(self) -> None:
         table, say = self.results.table, self.results.stale.say

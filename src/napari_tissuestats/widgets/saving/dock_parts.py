@@ -1,4 +1,4 @@
-"""What saving and reopening need of the dock."""
+"""What saving, reopening and switching between sections need of the dock."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
@@ -10,9 +10,11 @@ from napari_tissuestats.layers.maps.display import MapDisplay
 from napari_tissuestats.widgets.forms.cells_panel import CellsPanel
 from napari_tissuestats.widgets.forms.region_tab import RegionTab
 from napari_tissuestats.widgets.forms.tab import Tab
+from napari_tissuestats.widgets.layout.chooser import Chooser
 from napari_tissuestats.widgets.opening import FileOpener
 from napari_tissuestats.widgets.regions.tracker import RegionTracker
 from napari_tissuestats.widgets.results.panel import ResultsPanel
+from napari_tissuestats.widgets.results.presenter import Presenter
 from napari_tissuestats.widgets.runs import Runs
 from napari_tissuestats.widgets.study_tracker import StudyTracker
 
@@ -21,10 +23,12 @@ class DockParts(Protocol):
     viewer: Viewer
     cells: CellsPanel
     analysis_tabs: dict[str, Tab]
+    tabs: Chooser
     region: RegionTab
     follower: StudyTracker
     tracker: RegionTracker
     runs: Runs
+    presenter: Presenter
     results: ResultsPanel
     display: MapDisplay
     files: FileOpener
@@ -33,6 +37,12 @@ class DockParts(Protocol):
     def tab(self) -> Tab: ...
 
     def region_settings(self) -> RegionSettings: ...
+
+    def comparison_settings(self) -> RegionSettings: ...
+
+    def come_forward(self) -> None: ...
+
+    def isVisible(self) -> bool: ...
 
     def state(self) -> dict[str, Any]: ...
 

@@ -11,14 +11,20 @@ import numpy as np
 from qtpy.QtCore import QObject
 
 from napari_tissuestats.analysis.registry import analysis_of
+from napari_tissuestats.analysis.stored.kept_maps import KEPT_MAPS, KeptMap, unpack_kept_maps
 from napari_tissuestats.analysis.stored.reopening import StoredAnalysis
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.io.stores.results_file import has_results
+from napari_tissuestats.layers.regions.shape_kernels import compile_shape_kernels
+from napari_tissuestats.layers.sections.kept_layers import show_kept_map
 from napari_tissuestats.layers.sources.section_layers import ORIGIN
 from napari_tissuestats.layers.sources.source import Source
 from napari_tissuestats.widgets.runs import WHOLE, Finished
 from napari_tissuestats.widgets.saving.dock_parts import DockParts
 from napari_tissuestats.widgets.saving.save_menu import SaveMenu
+
+_Loaded = tuple[StoredAnalysis, list[tuple[KeptMap, Any]]]
+"""With each kept map as it is rendered."""
 
 
 class Reopening(QObject):
@@ -38,9 +44,10 @@ class Reopening(QObject):
         if has_results(source.layer.metadata.get("adata")):
             self._restored.add(source.layer.unique_id)
             dock.follower.stop()
-            dock.runs.worker.start(partial(_load, source), partial(self._show, source))
+            dock.runs.worker.start(partial(_load, source), partial(self._show, source), interrupt=False)
 
-    def _show(self, source: Source, saved: StoredAnalysis) -> None:
+    def _show(self, source: Source, loaded: _Loaded) -> None:
+        saved, kept = loaded
         dock, study = self._dock, saved.study
         if dock.follower.inputs is None or not dock.follower.inputs.source.lies_on(source.layer):
             self._restored.discard(source.layer.unique_id)
@@ -68,6 +75,9 @@ class Reopening(QObject):
         dock.follower.adopt(inputs, study)  # now with the columns that these runs made
         if (origin := source.layer.metadata.get(ORIGIN)) is not None and len(origin.paths) == 1:
             self._keeping.saved_as = source, Path(origin.paths[0])
+        for one, rendered in kept:
+            show_kept_map(dock.display, source, one, rendered)
+        self._keeping.mark_saved(self._keeping.work_on(source.layer))
         dock.show_state(json.loads(saved.view.get("state", "{}")), keys)
 
     def _show_regions(self, source: Source, saved: StoredAnalysis) -> dict[str, int]:
@@ -81,11 +91,14 @@ class Reopening(QObject):
         return keys
 
 
-def _load(source: Source) -> StoredAnalysis:
+def _load(source: Source) -> _Loaded:
     saved = StoredAnalysis(source.layer.metadata["adata"])
     if not source.tissue().cells.obs_names.equals(saved.cells.obs_names):
         raise InputError(
             "The layer's cells are not those of its saved analysis. Press Run to compute it anew."
         )
     saved.read_all()
-    return saved
+    if json.loads(saved.view.get("shapes", "{}")):
+        compile_shape_kernels()
+    kept = unpack_kept_maps(saved.view.get(KEPT_MAPS, {}))
+    return saved, [(one, source.render(one.shown)) for one in kept]

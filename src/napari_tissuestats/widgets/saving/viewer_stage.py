@@ -31,6 +31,8 @@ def stage_of(dock: DockParts, source: Source, zoomed: bool) -> Callable[..., "St
     if zoomed and viewer.dims.ndisplay == 2:
         camera = viewer.scene.camera
         seen = np.array(camera.center[-2:]) + np.outer([-0.5, 0.5], viewer.canvas.size) / camera.zoom
-    make = stage_maker(source, viewer.layers, viewer.dims.point, seen, dock.display.image_look)
+    make = stage_maker(
+        source, dock.follower.membership.layers(), viewer.dims.point, seen, dock.display.image_look
+    )
     regions = drawn_regions(dock, source) if dock.tracker.regions.showing_shapes else list
     return lambda pixels=SCREEN_MAP_PIXELS: make(regions(), pixels)

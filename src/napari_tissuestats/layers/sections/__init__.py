@@ -1,0 +1,1 @@
+"""Several sections in one viewer: whose each layer is, and which are shown."""
