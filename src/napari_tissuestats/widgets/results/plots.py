@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import QPointF, QRectF, Qt, Signal
-from qtpy.QtGui import QFont, QResizeEvent
+from qtpy.QtGui import QFont, QFontMetrics, QResizeEvent
 
 from napari_tissuestats.analysis.results import pictures
 from napari_tissuestats.analysis.results.dot_plots import DotPlot
@@ -31,7 +31,7 @@ _PIXELS_PER_NAME = 11
 _PIXELS_PER_LETTER = 5.8
 _FEWEST_LETTERS = 16
 _UPRIGHT_LETTERS = 10
-_NAMES_SHARE = 0.4
+_NAMES_SHARE = 0.46
 """Of the plot's width."""
 _BAR_WIDTH = 44
 _TITLE_LINE = 14
@@ -213,7 +213,7 @@ class PlotView(pg.PlotWidget):
             left.setTicks([list(enumerate(names))])
         taken = _BAR_WIDTH
         if names:
-            taken = 10 + _PIXELS_PER_LETTER * max(map(len, names))
+            taken = 14 + max(map(QFontMetrics(self._small).horizontalAdvance, names))
             left.setWidth(taken)
         room = self.width() - taken - self._bar.maximumWidth() - 16
         letters = max(int(room / _PIXELS_PER_LETTER), 8)

@@ -19,6 +19,7 @@ class TableAndPlot(QSplitter):
 
     def __init__(self, table: FittedTable, plot: PlotView, inspector: QWidget) -> None:
         super().__init__(Qt.Orientation.Horizontal, childrenCollapsible=False)
+        self.setStyleSheet("QSplitter { padding: 0 }")
         self._table = table
         self._plot = plot
         self._inspector = inspector
