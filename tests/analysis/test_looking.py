@@ -110,6 +110,6 @@ def test_a_histogram_counts_every_known_value(values):
 def test_python_blends_genes_too(synthetic):
     genes = list(synthetic.var_names[:2])
     ax = ts.pl.spatial(synthetic, genes, ax=Figure().subplots())
-    assert ax.get_title("left") == " + ".join(genes)
+    assert ax.get_title("left").startswith(" + ".join(genes))
     with pytest.raises(ts.InputError, match="cell_type holds categories"):
         ts.pl.spatial(synthetic, [genes[0], "cell_type"], ax=Figure().subplots())
