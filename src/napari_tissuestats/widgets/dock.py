@@ -31,6 +31,7 @@ from napari_tissuestats.widgets.forms.region_tab import RegionTab
 from napari_tissuestats.widgets.forms.tab import Page, Tab
 from napari_tissuestats.widgets.layout.chooser import Chooser
 from napari_tissuestats.widgets.layout.frame import WIDTH, DockFrame
+from napari_tissuestats.widgets.looking.first_look import FirstLook
 from napari_tissuestats.widgets.opening import FileOpener
 from napari_tissuestats.widgets.regions.menus import RegionMenus
 from napari_tissuestats.widgets.regions.tracker import RegionTracker
@@ -79,6 +80,7 @@ class TissueStats(QWidget):
         self.results, self.display = self.presenter.results, self.presenter.display
         self.files = FileOpener(napari_viewer, self.follower, self.runs.worker, self)
         self.region_menus = RegionMenus(napari_viewer, self.region, self.tracker, self.display)
+        self.looking = FirstLook(self.frame, self.follower, self.tracker, self.presenter)
         self.keeping = SaveMenu(self, self.save_menu)
         self._words = SectionWords(napari_viewer, self)
         self.sections = Sections(self)
@@ -108,7 +110,8 @@ class TissueStats(QWidget):
     @property
     def busy(self) -> bool:
         following = self.follower.worker.busy or self.follower.pause.isActive()
-        return self.runs.worker.busy or following or self.presenter.busy or self.tracker.busy
+        parts = (self.runs.worker, self.presenter, self.tracker, self.looking, *self.pages.values())
+        return following or any(part.busy for part in parts)
 
     def run(self, *tabs: Tab, scope: int = WHOLE) -> None:
         """Run the open tab, or these tabs in turn."""
@@ -139,7 +142,7 @@ class TissueStats(QWidget):
             "against": self.region.against.value,
         }
         options = {"width": self.region.band.value, "profile": self.region.profile.value}
-        return {"tab": self.tab.analysis.key, **options, **self.results.state()} | {
+        return {"tab": self.tab.analysis.key, **options, **self.results.state(), **self.looking.state()} | {
             one: names.get(key) for one, key in keys.items()
         }
 
@@ -154,6 +157,7 @@ class TissueStats(QWidget):
         self.tabs.setCurrentWidget(tab)
         self.presenter.show(tab, regions.get(state.get("scope"), WHOLE))
         self.results.show_state(state)
+        self.looking.show_state(state)
 
     def region_settings(self) -> RegionSettings:
         """The database, the threshold and the cell types are those of their own tabs."""
@@ -234,6 +238,8 @@ class TissueStats(QWidget):
         self.files.attached.connect(self.follower.read_layer)
         self.runs.done.connect(self._on_done)
         self.runs.worker.busy_changed.connect(self._on_busy)
+        self.runs.worker.busy_changed.connect(self.looking.follow_reading)
+        self.looking.embedding.region_wanted.connect(self.region_menus.take_cells)
         self.runs.worker.progressed.connect(self.frame.run_bar.show_progress)
         for worker in (
             self.runs.worker,
@@ -384,7 +390,7 @@ class TissueStats(QWidget):
         inputs, study = self.follower.inputs, self.follower.study
         try:
             self.display.show_graph(
-                inputs.source if inputs else None, study.graph if study and self.cells.edges.value else None
+                inputs.source if inputs else None, study if study and self.cells.edges.value else None
             )
         except InputError as error:
             self._tell(str(error), True)

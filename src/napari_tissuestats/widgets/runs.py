@@ -40,6 +40,10 @@ class Finished:
     content: Any = None
     """Of the region's sketch."""
 
+    def has_cells_of(self, study: Study) -> bool:
+        """Whatever the quality limits of either."""
+        return self.whole.whole.same_as(study.whole)
+
 
 class Runs(QObject):
     done = Signal(object, int)
@@ -172,9 +176,10 @@ class Runs(QObject):
             return True
         made = now.tissue.made
         if (region := finished.run.region) is not None:
-            made = {name: column.subset(np.flatnonzero(region.inside)) for name, column in made.items()}
+            rows = np.flatnonzero(region.inside)
+            made = {name: column.subset(rows) for name, column in now.whole.made.items()}
         return made != finished.run.study.tissue.made
 
 
 def _columns_for(study: Study, makers: list[Finished]) -> dict[str, MadeColumn]:
-    return columns_made_by(one.run for one in makers if one.whole.tissue.same_as(study.tissue))
+    return columns_made_by(one.run for one in makers if one.has_cells_of(study))

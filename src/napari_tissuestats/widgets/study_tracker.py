@@ -129,7 +129,7 @@ class StudyTracker(QObject):
     def columns_of(self, source: Source) -> Tissue:
         """The layer's cells, with the columns that runs have made of them."""
         if self.study is not None and self.inputs is not None and self.inputs.source is source:
-            return self.study.tissue
+            return self.study.whole
         return source.tissue()
 
     def _images(self, layer: Layer | None, aside: _Aside | None = None) -> list[Layer]:

@@ -146,7 +146,7 @@ class StudySettings(Settings):
         labels={ONE_SAMPLE: "one sample"},
         more=True,
     )
-    quality: QualitySettings = group(QualitySettings(), more=True)
+    quality: QualitySettings = group(QualitySettings())
     graph: GraphSettings = group(GraphSettings())
     within: str | None = option(
         None,

@@ -11,7 +11,7 @@ from napari.utils.events import EventEmitter
 
 from napari_tissuestats.analysis.results.map_colours import ImageLook, as_hex
 from napari_tissuestats.analysis.results.maps import Map
-from napari_tissuestats.graph.graph import Graph
+from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.layers.drawing.colours import colour_layer
 from napari_tissuestats.layers.maps.graph_edges import graph_layers
 from napari_tissuestats.layers.maps.image_fading import ImageFading
@@ -168,11 +168,11 @@ class MapDisplay:
                 if len(layers) == len(rendered or layers):  # the user may have deleted one of two
                     source.paint(layers, after, rendered)
 
-    def show_graph(self, source: Source | None, graph: Graph | None) -> None:
+    def show_graph(self, source: Source | None, study: Study | None) -> None:
         """With None, remove it."""
         self._stack.remove(self.graph_layers)
-        if source is not None and graph is not None:
-            self.graph_layers = graph_layers(source, graph)
+        if source is not None and study is not None:
+            self.graph_layers = graph_layers(source, study.graph, study.kept.rows)
             for layer in self.graph_layers:
                 self._viewer.add_layer(layer)
 

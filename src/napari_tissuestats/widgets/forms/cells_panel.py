@@ -1,5 +1,6 @@
 """Which cells, and who their neighbours are."""
 
+from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import CheckBox, Container, PushButton
@@ -7,9 +8,10 @@ from napari.layers import Layer
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QMenu, QPushButton, QToolButton, QVBoxLayout, QWidget
 
+from napari_tissuestats.analysis.quality.settings import QualitySettings
 from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study
-from napari_tissuestats.base.options import Setting
+from napari_tissuestats.base.options import Setting, settings_in
 from napari_tissuestats.widgets.common.controls import Section, Text
 from napari_tissuestats.widgets.forms.layer_reading import LayerReadingControls
 from napari_tissuestats.widgets.forms.option_boxes import choice, many_of, set_many, set_options
@@ -51,7 +53,10 @@ class CellsPanel(QWidget):
             [AUTOMATIC, ("one volume", False), ("a sample per plane", True)],
             "Automatic looks for ids that repeat.",
         )
-        self.form = SettingsForm(StudySettings, self._is_hidden)
+        self.limits = QualitySettings()
+        """They have their controls in the quality view."""
+        own = [one.key for one in settings_in(StudySettings) if one.path[0] != "quality"]
+        self.form = SettingsForm(StudySettings, self._is_hidden, only=own)
         self.form.name_boxes_on(self)
         of_graph = [key for key in self.form.controls if key.startswith("graph.")]
         of_cells = [key for key in self.form.controls if key not in of_graph]
@@ -112,10 +117,16 @@ class CellsPanel(QWidget):
         self.layer_reading.show_layer(None, has_images=False)
 
     def settings(self) -> StudySettings:
-        return self.form.settings()
+        return replace(self.form.settings(), quality=self.limits)
 
     def show_settings(self, settings: StudySettings) -> None:
         self.form.show_settings(settings)
+        self.set_limits(settings.quality)
+
+    def set_limits(self, limits: QualitySettings) -> None:
+        if limits != self.limits:
+            self.limits = limits
+            self.changed.emit()
 
     def forget_options(self) -> None:
         self.show_settings(StudySettings())
@@ -136,6 +147,7 @@ class CellsPanel(QWidget):
 
     def show_layer(self, layer: Layer | None, is_mask: bool, new: bool) -> None:
         if new:
+            self.limits = QualitySettings()  # what suits one section may empty another
             self.list_images([], [])
             self.form.show_study(None)
         if is_mask != self._is_mask:

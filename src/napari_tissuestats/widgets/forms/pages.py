@@ -6,13 +6,16 @@ from napari_tissuestats.analysis.declaration import Analysis
 from napari_tissuestats.analysis.registry import analyses
 from napari_tissuestats.widgets.forms.distance_tab import DistanceTab
 from napari_tissuestats.widgets.forms.tab import Page, Tab
+from napari_tissuestats.widgets.looking.quality_page import QualityPage
 
 # By the analysis's key, where it needs more than the controls of its declared options.
 OWN_TABS: dict[str, Callable[[Analysis], Tab]] = {
     "distances": DistanceTab,
 }
 
-PAGES: list[Callable[[], Page]] = []
+PAGES: list[Callable[[], Page]] = [
+    QualityPage,
+]
 
 
 def position(tab: Tab) -> int:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary, ref
 
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_tissuestats.analysis.looking.colouring import genes_behind, map_of_names, search_of
 from napari_tissuestats.analysis.looking.names import Name, NameSearch
-from napari_tissuestats.analysis.results.pictures import Picture
+from napari_tissuestats.analysis.results.pictures import Map, Picture
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.layers.sources.source import Source
@@ -49,6 +50,7 @@ class ColourBy(QWidget):
         self._study: Study | None = None
         self._search: NameSearch | None = None
         self._behind: tuple[Name, ...] = ()
+        self._drawn_from: WeakKeyDictionary[Map, object] = WeakKeyDictionary()
         self._indexer = Worker(self, "Listing the names")
         self._drawer = Worker(self, "Drawing the map")
         self._lay_out()
@@ -59,7 +61,7 @@ class ColourBy(QWidget):
         for worker in (self._indexer, self._drawer):
             worker.failed.connect(self._on_failed)
         follower.changed.connect(self._on_study)
-        presenter.row_drawn.connect(self._on_row_drawn)
+        presenter.row_chosen.connect(self._on_row_chosen)
         presenter.changed.connect(self._show_buttons)
         self._on_study()
 
@@ -85,6 +87,7 @@ class ColourBy(QWidget):
         """A word that is being typed, or that waits, outranks it."""
         if self._waiting or self.box.isModified():
             self.names = ()
+            self._drawer.cancel()
         else:
             self.show_names([Name(*name) for name in state])
 
@@ -115,6 +118,7 @@ class ColourBy(QWidget):
             self.show_state(())
         if study is not None:
             self._indexer.start(partial(search_of, study), self._on_indexed)
+            self._draw()
         self._show_buttons()
 
     def _current_layer_id(self) -> Any:
@@ -126,8 +130,7 @@ class ColourBy(QWidget):
         self.box.use_search(search)
         if self._waiting:
             self._show_text(self._waiting, search)
-        else:
-            self._draw()
+        self._show_buttons()
 
     def _on_entered(self) -> None:
         text = self.box.text().strip()
@@ -150,13 +153,21 @@ class ColourBy(QWidget):
             self.show_names(names)
 
     def _draw(self) -> None:
+        """A map that is showing already stays, with whatever the user has done to its colours."""
+        self._drawer.cancel()
         inputs = self._follower.inputs
-        if self.names and self._study is not None and inputs is not None:
-            self._drawer.start(partial(_render, inputs.source, self._study, self.names), self._on_drawn)
-        else:
-            self._drawer.cancel()
+        if not self.names or self._study is None or inputs is None:
+            return
+        self._presenter.leave_row()
+        origin = ref(self._study), self.names
+        shown = self._presenter.display.shown
+        if shown is None or self._drawn_from.get(shown) != origin or not self._presenter.readout.map_is_live:
+            work = partial(_render, inputs.source, self._study, self.names)
+            self._drawer.start(work, partial(self._on_drawn, origin))
+        self._show_buttons()
 
-    def _on_drawn(self, drawn: tuple[Source, Picture, Any]) -> None:
+    def _on_drawn(self, origin: object, drawn: tuple[Source, Picture, Any]) -> None:
+        self._drawn_from[drawn[1].map] = origin
         self._presenter.show_other_map(drawn)
         self.message.say(_remark_on(drawn[1]))
         self._show_buttons()
@@ -167,9 +178,8 @@ class ColourBy(QWidget):
         self.message.say(message, warning=True)
         self._show_buttons()
 
-    def _on_row_drawn(self) -> None:
-        if not self._drawer.busy:
-            self.show_state(())
+    def _on_row_chosen(self) -> None:
+        self.show_state(())
         self._show_buttons()
 
     def _keep(self) -> None:

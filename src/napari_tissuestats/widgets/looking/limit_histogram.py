@@ -109,7 +109,7 @@ class LimitHistogram(QWidget):
         line = pg.InfiniteLine(
             movable=True, pen=pg.mkPen(ORANGE, width=3), hoverPen=pg.mkPen(ORANGE, width=5)
         )
-        line.addMarker("<|>", position=0.85, size=9)
+        line.addMarker("<|>", position=0.5, size=9)
         line.setCursor(Qt.CursorShape.SizeHorCursor)
         line.sigDragged.connect(partial(self._on_dragged, name))
         line.sigPositionChangeFinished.connect(partial(self._on_dropped, name))

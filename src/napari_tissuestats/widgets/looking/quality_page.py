@@ -50,6 +50,7 @@ class QualityPage(Page):
 
     def connect_dock(self, dock: Any) -> None:
         self._viewer = dock.viewer
+        self._enlarged = dock.frame.enlarged
         self._cells = dock.cells
         self._follower = dock.follower
         self._colour_by = dock.looking.colour_by
@@ -115,6 +116,7 @@ class QualityPage(Page):
 
     def _new_histogram(self, key: str) -> LimitHistogram:
         histogram = self.histograms[key] = LimitHistogram(key)
+        self._enlarged.offer(histogram.plot)
         histogram.map_button.clicked.connect(partial(self._show_map, key))
         histogram.dragged.connect(self._on_dragged)
         histogram.limited.connect(partial(self._set_limit, key))

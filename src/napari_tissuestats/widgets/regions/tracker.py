@@ -75,6 +75,8 @@ class RegionTracker(QObject):
         self.found: Located | None = None
         self.comparing = False
         """Only while the Region tab is open."""
+        self.linked = False
+        """Whether a plot shows the current region, which is then marked on the tissue too."""
         self._listed: Any = None
         self._metabolites: tuple[Any, MetaboliteMeans | str] = None, _SCORING
         self._selected: frozenset[int] = frozenset()
@@ -181,7 +183,8 @@ class RegionTracker(QObject):
         work = None
         if self.comparing:
             work = partial(compare, study, settings=settings, metabolites=self._scored(study, settings))
-        marked = not isinstance(sketch, ShapeSketch) and (self.comparing or self.current == SELECTED)
+        is_in_use = self.comparing or self.linked or self.current == SELECTED
+        marked = is_in_use and not isinstance(sketch, ShapeSketch)
         other = self.sketches.get(self._tab.against.value)
         self.worker.start(
             partial(_locate, source, sketch, other, settings.width, marked, work), self._show, interrupt=False
@@ -265,13 +268,13 @@ class RegionTracker(QObject):
 
     def _on_selection(self, layer: Points) -> None:
         source, ours = self.source, bool(layer.metadata.get(MADE_BY_US))
-        if source is not None and (ours or source.lies_on(layer)) and len(layer.data) == len(source.centres):
+        if source is not None and (len(layer.data) == len(source.centres) if ours else source.lies_on(layer)):
             selected = frozenset(layer.selected_data)
             active = self._viewer.layers.selection.active
             if selected != self._selected and active is not None and active.unique_id == layer.unique_id:
-                self._selected, cells = selected, np.zeros(len(layer.data), bool)
-                cells[list(selected)] = True
-                self.select(cells)
+                self._selected = selected
+                points = np.arange(len(source.centres)) if ours else source.rows_in_layer
+                self.select(np.isin(points, list(selected)))
 
     def _on_paint(self, layer: Labels, stroke: bool) -> None:
         """A layer that is painted on while the Region tab is open is taken as regions, unless it holds the cells."""

@@ -51,6 +51,8 @@ def _render(source: Source, view: View, row: pd.Series, level: float) -> _Drawn:
 
 class Presenter(QObject):
     changed = Signal()
+    row_chosen = Signal()
+    """Its map is about to be drawn."""
     told = Signal(str, bool)
 
     def __init__(
@@ -172,6 +174,15 @@ class Presenter(QObject):
             self.results.show_plot(showing.drawn[0][1].plot)
             self.results.set_map_live(bool(showing.layers))
 
+    def leave_row(self) -> None:
+        """For another map. A click on the row brings its own back."""
+        self._drawer.cancel()
+        self.results.set_map_live(False)
+
+    def show_other_map(self, drawn: _Drawn) -> None:
+        """One that is no row's, such as a gene's expression."""
+        self._show_map(None, drawn)
+
     def say_state(self) -> None:
         table, say = self.results.table, self.results.stale.say
         self.results.show_summary()
@@ -241,6 +252,7 @@ class Presenter(QObject):
         view, row = selection
         if table is not None and table.key in ("region_genes", "region_metabolites"):
             self.picked = (row.iloc[0],)
+        self.row_chosen.emit()
         work = partial(_render, source, view, row, self._tab.level)
         self._drawer.start(work, partial(self._on_drawn, finished), interrupt=self._drawer.worth_interrupting)
 
@@ -250,6 +262,11 @@ class Presenter(QObject):
             self.results.show_summary()
 
     def _on_drawn(self, finished: Finished | None, drawn: _Drawn) -> None:
+        self._show_map(finished, drawn)
+        self.results.show_plot(drawn[1].plot)
+        self.results.set_map_live(True)
+
+    def _show_map(self, finished: Finished | None, drawn: _Drawn) -> None:
         source, picture, rendered = drawn
         self._drawn = drawn, finished
         self.display.show(source, picture.map, rendered)
@@ -257,8 +274,6 @@ class Presenter(QObject):
             self._framed = source.layer.unique_id
             self._refit.start()
         self.readout.refresh()
-        self.results.show_plot(picture.plot)
-        self.results.set_map_live(True)
         if self.inspector.cell is not None:
             self._inspect(self.inspector.cell)
 

@@ -64,7 +64,9 @@ class Reopening(QObject):
             tab.show_settings(run.settings)
             if run.region is not None:
                 scope = keys.get(run.region.name) or next(self._gone)
-                if scope > 0 and np.array_equal(run.region.inside, saved.regions[run.region.name].inside):
+                if scope > 0 and np.array_equal(
+                    run.region.inside, saved.regions[run.region.name].inside & study.kept.inside
+                ):
                     content = dock.tracker.sketches[scope].content
             own = (
                 inputs

@@ -207,7 +207,7 @@ class SaveMenu(QObject):
             self.told.emit(f"Saved {path}. Give it to tissuestats run as --settings.", False)
 
     def _current(self, study: Study) -> list[Finished]:
-        return [one for one in self._dock.runs.finished.values() if one.whole.tissue.same_as(study.tissue)]
+        return [one for one in self._dock.runs.finished.values() if one.has_cells_of(study)]
 
     def _runs(self, study: Study) -> tuple[list[Run], str]:
         """Those of the present cells, and a sentence on any others."""
