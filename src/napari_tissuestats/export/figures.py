@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import matplotlib
@@ -28,6 +29,7 @@ from napari_tissuestats.analysis.results.map_colours import (
 )
 from napari_tissuestats.analysis.results.pictures import DIVERGING, GREEN, VERMILLION, Map
 from napari_tissuestats.base.arrays import Floats
+from napari_tissuestats.export.raster import add_raster, as_bytes
 from napari_tissuestats.graph.graph import Graph
 
 BLUE_RED = LinearSegmentedColormap.from_list("blue-red", DIVERGING)
@@ -58,6 +60,12 @@ class Stage:
     """The height above a sample that its name may take."""
     image_look: ImageLook = "faded"
 
+    @cached_property
+    def drawn_backdrop(self) -> Any:
+        """As bytes, and kept, since all the maps of a figure or a report lie on it."""
+        backdrop = _backdrop(self)
+        return None if backdrop is None else as_bytes(backdrop)
+
 
 def map_inches(stage: Stage) -> tuple[float, float]:
     """A good width and height for the tissue alone."""
@@ -68,8 +76,8 @@ def map_inches(stage: Stage) -> tuple[float, float]:
 
 
 def draw_map(axes: Axes, stage: Stage, shown: Map, legend_columns: int = 1) -> None:
-    backdrop = _draw_stage(axes, stage)
-    dark = backdrop is not None and is_dark(backdrop[::8, ::8])
+    _draw_stage(axes, stage)
+    dark = stage.drawn_backdrop is not None and is_dark(stage.drawn_backdrop[::8, ::8, :3] / 255)
     has_unlisted = _draw_cells(axes, stage, shown, dark)
     keys = _class_keys(shown, dark, has_unlisted, _MOST_CLASSES * legend_columns)
     for name, colour, geometry in stage.outlines:
@@ -147,17 +155,15 @@ def draw_graph(axes: Axes, stage: Stage, graph: Graph) -> None:
         axes.legend(frameon=False, markerscale=1 / weight, loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _draw_stage(axes: Axes, stage: Stage) -> Floats | None:
-    """The image, the samples' names and the scale bar. It returns the image as drawn."""
+def _draw_stage(axes: Axes, stage: Stage) -> None:
+    """The image, the samples' names and the scale bar."""
     left, right, bottom, top = stage.extent
     axes.set(frame_on=False, xticks=[], yticks=[])
-    backdrop = _backdrop(stage)
-    if backdrop is not None:
-        axes.imshow(backdrop, extent=stage.extent, interpolation="none")
+    if stage.drawn_backdrop is not None:
+        add_raster(axes, stage.drawn_backdrop, stage.extent)
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     _add_sample_names(axes, stage)
     _add_scale_bar(axes, stage)
-    return backdrop
 
 
 def _backdrop(stage: Stage) -> Floats | None:
@@ -196,7 +202,7 @@ def _draw_cells(axes: Any, stage: Stage, shown: Map, dark: bool) -> bool:
     """It returns whether there are labels without a row."""
     if stage.fill is not None:
         values, codes = stage.fill(shown)
-        axes.imshow(colours_of(shown, dark, values, codes), extent=stage.extent, interpolation="none")
+        add_raster(axes, as_bytes(colours_of(shown, dark, values, codes)), stage.extent)
         return bool((codes == shown.unlisted_code).any())
     discs = EllipseCollection(
         stage.sizes,

@@ -48,7 +48,7 @@ _STYLE = {
 _EDGE = 0.04
 _GAP = 0.12
 _SMALLEST_AXES = 0.35
-_SETTLED = 0.01
+_SETTLED = 0.02
 _PASSES = 8
 _MOST_PIXELS = 100_000_000
 _one_at_a_time = threading.RLock()
@@ -148,7 +148,7 @@ class _Page:
             )
             if (needed <= margins + _SETTLED).all():
                 break
-            margins = self._aligned(np.maximum(margins, needed))
+            margins = self._aligned(np.where(needed > margins, needed + _SETTLED, margins))
             tops = self._place(margins)
         else:
             raise self._no_room()

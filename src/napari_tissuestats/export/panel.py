@@ -47,6 +47,9 @@ class Panel:
             for axis in (self.axes.xaxis, self.axes.yaxis)
             if isinstance(axis.get_major_locator(), FixedLocator) and len(axis.get_majorticklocs()) > 1
         }
+        for axis in self._names:
+            if not axis.get_label_text():
+                axis.set_label_coords(0.5, 0.5)  # or every name is measured again, to place an empty label
         legend = self.axes.get_legend()
         self._legend_below = legend is not None and self._box(legend).width > _WIDEST_SIDE_LEGEND * width
 
