@@ -51,6 +51,16 @@ newest_python() {
     echo "$venv/bin/python"
 }
 
+# The tests need uv anyway, and it takes a fraction of pip's time.
+install_project() {
+    local pip=("$venv/bin/python" -m pip install --quiet --disable-pip-version-check)
+    if [[ $1 == *test* ]]; then
+        "${pip[@]}" uv
+        "$venv/bin/uv" pip install --quiet --python "$venv/bin/python" --editable ".[$1]" && return
+    fi
+    "${pip[@]}" --editable ".[$1]"
+}
+
 # Installs the project with the given extras, unless that was done since pyproject.toml last changed.
 need_environment() {
     local python stamp=$venv/installed-$1
@@ -61,7 +71,7 @@ need_environment() {
     fi
     if ! cmp -s "$root/pyproject.toml" "$stamp"; then
         echo "Installing into .venv; the first time takes a few minutes."
-        (cd "$root" && "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".[$1]")
+        (cd "$root" && install_project "$1")
         cp "$root/pyproject.toml" "$stamp"
     fi
 }

@@ -128,8 +128,6 @@ def _quick_collections():
     """napari collects garbage at every layer's removal. What is there before a test need not be gone through."""
     gc.collect()
     gc.freeze()
-    yield
-    gc.unfreeze()
 
 
 @pytest.fixture
