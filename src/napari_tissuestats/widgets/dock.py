@@ -254,6 +254,7 @@ class TissueStats(QWidget):
         for signal in (self.presenter.changed, self.tracker.listed, self.runs.computing_changed):
             signal.connect(self._update_texts)
         self.presenter.readout.type_column = self._type_column
+        self.presenter.readout.columns_of = self.follower.columns_of
         self.presenter.inspector.patch_wanted.connect(self._take_patch)
         for text, action in (
             ("Open files as one study...", self.files.open_study),
