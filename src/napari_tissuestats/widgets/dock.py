@@ -110,7 +110,7 @@ class TissueStats(QWidget):
     @property
     def busy(self) -> bool:
         following = self.follower.worker.busy or self.follower.pause.isActive()
-        parts = (self.runs.worker, self.presenter, self.tracker, self.looking, *self.pages.values())
+        parts = (self.runs.worker, self.presenter, self.tracker, self.looking, *self.tabs.pages)
         return following or any(part.busy for part in parts)
 
     def run(self, *tabs: Tab, scope: int = WHOLE) -> None:

@@ -28,8 +28,25 @@ class Edits:
     def is_named(self, cluster: str) -> bool:
         return cluster not in set(self._parts["part"])
 
-    def is_merged(self, cluster: str) -> bool:
-        return len(self._parts_of(cluster)) > 1
+    def cluster_with(self, part: str) -> str | None:
+        """The one that has this part of an earlier run, a piece of it, or the whole that it was a piece of."""
+        for own, cluster in zip(self._parts["part"], self._parts["cluster"], strict=True):
+            if own == part or part in _parents(own) or own in _parents(part):
+                return str(cluster)
+        return None
+
+    def described(self, cluster: str) -> str:
+        """A number needs its markers to be known by."""
+        markers = self.run.result["clusters"].frame.set_index("cluster").at[cluster, "markers"]
+        if self.is_named(cluster) or not markers:
+            return cluster
+        return f"{cluster}: {markers}"
+
+    def by_likeness(self, cluster: str) -> list[str]:
+        """The other clusters, from the one whose markers are most like its own."""
+        auc = self.run.result["cluster_markers"].frame.pivot(index="group", columns="feature", values="auc")
+        distances = ((auc - auc.loc[cluster]) ** 2).sum(axis=1)
+        return list(distances.drop(cluster).sort_values(kind="stable").index)
 
     def offered_names(self, cluster: str) -> list[str]:
         """Made of its best markers, such as "Gfap+ Aqp4+". None is another cluster's name."""
@@ -42,7 +59,7 @@ class Edits:
 
     def renamed(self, cluster: str, name: str) -> Names:
         """An empty name takes its name away, and that of another cluster merges the two."""
-        return self._saved(dict.fromkeys(self._parts_of(cluster), checked_name(name)))
+        return self._saved(dict.fromkeys(self.parts_of(cluster), checked_name(name)))
 
     def named_by_markers(self) -> Names:
         """For every cluster that has no name yet, and has a marker."""
@@ -60,19 +77,19 @@ class Edits:
         return [*given, *self.offered_names(cluster), *(one for one in spare if one not in self.clusters)][0]
 
     def merged(self, cluster: str, other: str) -> Names:
-        parts = [*self._parts_of(cluster), *self._parts_of(other)]
+        parts = [*self.parts_of(cluster), *self.parts_of(other)]
         return self._saved(dict.fromkeys(parts, self.name_of_merged(cluster, other)))
 
     def split(self, cluster: str) -> Names:
         """A merged cluster comes apart into those that it was made of. Any other is clustered anew on its own."""
-        parts = self._parts_of(cluster)
+        parts = self.parts_of(cluster)
         return self._saved(dict.fromkeys(parts, ""), split=parts if len(parts) == 1 else ())
 
     @property
     def _parts(self) -> pd.DataFrame:
         return self.run.result.exports[PARTS]
 
-    def _parts_of(self, cluster: str) -> list[str]:
+    def parts_of(self, cluster: str) -> list[str]:
         return list(self._parts.loc[self._parts["cluster"] == cluster, "part"])
 
     def _saved(self, changes: Mapping[str, str], split: Collection[str] = ()) -> Names:

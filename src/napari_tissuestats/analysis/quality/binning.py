@@ -35,7 +35,8 @@ class Bins:
     """Whether all values are whole numbers."""
 
     @classmethod
-    def of(cls, values: Floats) -> "Bins":
+    def of(cls, values: Floats, *, of_marker: bool = False) -> "Bins":
+        """Most cells lack any one marker, so its tail is not judged by its median alone."""
         known = values[np.isfinite(values)]
         if not len(known):
             known = np.zeros(1)
@@ -43,6 +44,8 @@ class Bins:
         high = known.max()
         median = np.median(known)
         has_long_tail = median >= _LEAST_MEDIAN_FOR_LOGS and high > _LONG_TAIL_IN_MEDIANS * median
+        if of_marker:
+            has_long_tail = high > _LONG_TAIL_IN_MEDIANS * max(median, 1)
         x = Axis(logarithmic=bool(low >= 0 and has_long_tail))
         whole = bool((known == np.round(known)).all())
         if whole:

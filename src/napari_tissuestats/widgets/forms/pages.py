@@ -7,9 +7,13 @@ from napari_tissuestats.analysis.registry import analyses
 from napari_tissuestats.widgets.forms.distance_tab import DistanceTab
 from napari_tissuestats.widgets.forms.tab import Page, Tab
 from napari_tissuestats.widgets.looking.quality_page import QualityPage
+from napari_tissuestats.widgets.types.clusters_tab import ClustersTab
+from napari_tissuestats.widgets.types.gates_tab import GatesTab
 
 # By the analysis's key, where it needs more than the controls of its declared options.
 OWN_TABS: dict[str, Callable[[Analysis], Tab]] = {
+    "clusters": ClustersTab,
+    "gates": GatesTab,
     "distances": DistanceTab,
 }
 

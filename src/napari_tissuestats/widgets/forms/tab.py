@@ -51,6 +51,11 @@ class Tab(Section):
     def level(self) -> float:
         return 0.0 if self._slider is None else float(self._slider.value())
 
+    @property
+    def busy(self) -> bool:
+        """Whether it has work of its own under way."""
+        return False
+
     def add(self, part: QWidget) -> None:
         """Under its options."""
         self.layout().insertWidget(self.layout().count() - 1, part)
@@ -107,11 +112,6 @@ class Page(Tab):
         super().__init__(
             Analysis(key=key, title=title, question=question, position=position, settings=settings)
         )
-
-    @property
-    def busy(self) -> bool:
-        """Whether it has work of its own under way."""
-        return False
 
     def run(self) -> None:
         """What its button does, if it has a `run_text`."""

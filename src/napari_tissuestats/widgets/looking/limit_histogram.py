@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,8 +13,6 @@ from qtpy.QtGui import QFont, QKeyEvent
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QLineEdit, QPushButton, QVBoxLayout, QWidget
 
 from napari_tissuestats.analysis.quality.binning import Axis, Bins
-from napari_tissuestats.analysis.quality.measures import TITLES
-from napari_tissuestats.analysis.quality.settings import QualitySettings
 from napari_tissuestats.analysis.results.pictures import ORANGE, SKY
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.widgets.common.controls import tooltip
@@ -39,12 +38,13 @@ class LimitHistogram(QWidget):
     """The same, once it is let go or typed. None is no limit."""
     refused = Signal(str)
 
-    def __init__(self, key: str) -> None:
+    def __init__(self, title: str, limits: Iterable[str], *, in_percent: bool = False) -> None:
+        """The names of the `limits` start with min or max."""
         super().__init__()
-        self._factor = 100 if key == "controls" else 1
-        self._unit = "%" if key == "controls" else ""
+        self._factor = 100 if in_percent else 1
+        self._unit = "%" if in_percent else ""
         self.bins = Bins.of(np.zeros(1))
-        self.map_button = QPushButton(TITLES[key], checkable=True)
+        self.map_button = QPushButton(title, checkable=True)
         self.plot = pg.PlotWidget(enableMenu=False)
         self.plot.setMouseEnabled(x=False, y=False)
         self.plot.hideButtons()
@@ -61,11 +61,10 @@ class LimitHistogram(QWidget):
         top = QHBoxLayout()
         top.addWidget(self.map_button)
         top.addStretch()
-        for name, word in ((f"min_{key}", "from"), (f"max_{key}", "to")):
-            if hasattr(QualitySettings, name):
-                self._add_limit(name)
-                top.addWidget(QLabel(word))
-                top.addWidget(self.boxes[name])
+        for name in limits:
+            self._add_limit(name)
+            top.addWidget(QLabel("from" if name.startswith("min") else "to"))
+            top.addWidget(self.boxes[name])
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)
@@ -97,9 +96,9 @@ class LimitHistogram(QWidget):
             line.setBounds((edges[0], edges[-1]))
             line.blockSignals(False)
 
-    def show_limits(self, limits: QualitySettings) -> None:
+    def show_limits(self, limits: Mapping[str, float]) -> None:
         for name, line in self.lines.items():
-            limit = limits.given.get(name)
+            limit = limits.get(name)
             line.blockSignals(True)
             line.setValue(self._end(name) if limit is None else self.bins.x.place(limit))
             line.blockSignals(False)

@@ -115,7 +115,8 @@ class QualityPage(Page):
             histogram.use_colours(theme.background.as_hex(format="long"), theme.text.as_hex(format="long"))
 
     def _new_histogram(self, key: str) -> LimitHistogram:
-        histogram = self.histograms[key] = LimitHistogram(key)
+        limits = [name for name in (f"min_{key}", f"max_{key}") if hasattr(QualitySettings, name)]
+        histogram = self.histograms[key] = LimitHistogram(TITLES[key], limits, in_percent=key == "controls")
         self._enlarged.offer(histogram.plot)
         histogram.map_button.clicked.connect(partial(self._show_map, key))
         histogram.dragged.connect(self._on_dragged)
@@ -128,7 +129,7 @@ class QualityPage(Page):
         self.pane.setVisible(self._is_open and bool(self._measures))
         self.clear.setVisible(bool(limits.given))
         for key in self._measures:
-            self.histograms[key].show_limits(limits)
+            self.histograms[key].show_limits(limits.given)
         self._count(limits)
 
     def _count(self, limits: QualitySettings) -> None:

@@ -1,0 +1,1 @@
+"""The tabs that give cells their types: by clusters, and by gates."""
