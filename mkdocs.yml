@@ -54,6 +54,7 @@ nav:
       - Segmented cells: segmented-cells.md
   - Guides:
       - window.md
+      - looking.md
       - results.md
       - which-test.md
       - domains.md

@@ -121,6 +121,7 @@ class Keepable:
         |---|---|
         | `var["ts_genes_z"]` and so on | each column of each table that has one row per gene |
         | `obs["ts_zone"]`, `obs["ts_in_region"]` | each cell's zone, and whether it is in a region |
+        | `obs["ts_within_limits"]` | whether each cell was analysed, where quality limits left some out |
         | `obsm["ts_metabolite_scores"]` and so on | the results per cell, as DataFrames |
         | `obsp["ts_connectivities"]` | the weights of the graph |
         | `uns["ts"]` | all `tables` by name, the `settings` as JSON, and the keys that were `written` |

@@ -53,6 +53,7 @@ def spatial(
         An AnnData with positions in `obsm["spatial"]`, or anything else that `analyse` takes.
     values
         The name of a gene, the name of an obs column, or a value per cell. A gene's counts are log-normalized.
+        A list of two or three genes or numeric columns is blended.
         A Series with the cells' names is matched by name. Colours in `uns["<column>_colors"]` are used.
     ax
         The Axes to draw on. The default is that of a new pyplot figure.

@@ -9,7 +9,9 @@ from qtpy.QtWidgets import QComboBox, QHBoxLayout, QPushButton, QVBoxLayout, QWi
 
 from napari_tissuestats.analysis.looking.dots import Dots
 from napari_tissuestats.analysis.looking.embedding import embedding_names, embedding_of, in_lasso
+from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.base.arrays import Bools, Floats
+from napari_tissuestats.base.errors import counted
 from napari_tissuestats.layers.maps.display import MapDisplay
 from napari_tissuestats.layers.sources.source import Source
 from napari_tissuestats.widgets.common.background_jobs import Worker
@@ -104,7 +106,6 @@ class EmbeddingPane(QWidget):
 
     def _on_read(self, dots: Dots) -> None:
         self._plain = dots
-        self.hint.say(_HINT)
         self._recolour()
 
     def _recolour(self, *_: Any) -> None:
@@ -118,6 +119,7 @@ class EmbeddingPane(QWidget):
             dark=display.is_dark,
             region=found.region if found is not None and found.source is self._source else None,
         )
+        self.hint.say(_HINT if dots.region is None else _about(dots.region))
         self.plot.setBackground("black" if dots.dark else "white")
         self.plot.show_dots(dots)
 
@@ -127,12 +129,14 @@ class EmbeddingPane(QWidget):
 
     def _on_lassoed(self, cells: Bools) -> None:
         if cells.any():
-            self.hint.say(
-                f"The region holds {int(cells.sum()):,}. Choose Region under Analysis to compare it."
-            )
             self.region_wanted.emit(f"{self.button.text()} lasso", cells, self._source, MARK)
         else:
             self._warn("The lasso holds no cell. Drag around some dots.")
 
     def _warn(self, message: str) -> None:
         self.hint.say(message, warning=True)
+
+
+def _about(region: Region) -> str:
+    cells = counted(int(region.inside.sum()), "cell")
+    return f"Marked: {region.name}, {cells}. Choose Region under Analysis to compare it."
