@@ -10,6 +10,7 @@ from napari_tissuestats.analysis.declaration import Analysis
 from napari_tissuestats.analysis.distances.declaration import DistanceSettings
 from napari_tissuestats.analysis.distances.targets import region_as_text
 from napari_tissuestats.analysis.neighbours.type_column import named_types
+from napari_tissuestats.analysis.quality.kept_cells import KeptCells
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import listed
@@ -33,7 +34,7 @@ class DistanceTab(Tab):
         self._study: Study | None = None
         self._regions: Any = None
         self._saved: tuple[Any, Any] = _EACH
-        self._written: tuple[Region, str] | None = None
+        self._written: tuple[tuple[Region, KeptCells], str] | None = None
         super().__init__(
             analysis, [one.key for one in settings_in(DistanceSettings) if one.key not in _IN_ONE_BOX]
         )
@@ -85,9 +86,10 @@ class DistanceTab(Tab):
 
     def _region_text(self, key: int) -> str | None:
         source = self._regions.source
-        if source is None or key not in self._regions.sketches:
+        if source is None or self._study is None or key not in self._regions.sketches:
             return None
         region = self._regions.sketches[key].region(source, self._regions.settings().width)
-        if self._written is None or self._written[0] is not region:
-            self._written = region, region_as_text(region, source.tissue().places)
+        kept = self._study.kept
+        if self._written is None or self._written[0] != (region, kept):
+            self._written = (region, kept), region_as_text(region.within(kept.inside), source.tissue().places)
         return self._written[1]
