@@ -11,7 +11,7 @@ import tifffile
 from mouse import drop
 from napari.qt import QtViewer
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QFileDialog, QMessageBox, QPushButton
+from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QPushButton
 
 import napari_tissuestats as ts
 from napari_tissuestats.export import report
@@ -116,7 +116,7 @@ def test_each_section_keeps_its_layers_regions_options_and_results(window, tmp_p
     assert cells() is None
 
 
-def test_an_image_with_its_mask_is_a_section_and_a_second_mask_joins_it(window, tmp_path):
+def test_an_image_with_its_mask_is_a_section_and_a_second_mask_joins_it(window, tmp_path, monkeypatch):
     dock, viewer = window.dock, window.viewer
     window.open(write_section(tmp_path, "spots", RED))
     viewer.add_points(name="notes", units=viewer.layers[0].units)
@@ -133,6 +133,9 @@ def test_an_image_with_its_mask_is_a_section_and_a_second_mask_joins_it(window, 
     assert visible(window) == {"b", "b mask"}
     viewer.layers.selection.active = viewer.layers["notes"]
     assert visible(window) == {"spots stain", "spots", "notes"}
+    monkeypatch.setattr(QInputDialog, "getItem", lambda *given: (given[3][-1], True))
+    window.menu("Move an image into this section...")
+    assert visible(window) == {"spots stain", "spots", "notes", "b"}
 
 
 def test_work_survives_the_dock_and_quitting_asks_for_it(window, tmp_path, answer, monkeypatch):
@@ -151,7 +154,9 @@ def test_work_survives_the_dock_and_quitting_asks_for_it(window, tmp_path, answe
     window.run(dock.genes)
     result, layer = window.results.result, window.map
     close_dock()
-    reopened = viewer.window.add_plugin_dock_widget("napari-tissuestats", "TissueStats")[1]
+    viewer.window.add_plugin_dock_widget("napari-tissuestats", "TissueStats")
+    next(one for one in viewer.window.plugins_menu.actions() if "TissueStats" in one.text()).trigger()
+    (reopened,) = viewer.window.dock_widgets.values()
     window.qtbot.waitUntil(reopened.results.isVisible)
     assert reopened.results.result is result and reopened.genes.top.value == 5
     assert not reopened.results.stale.text()

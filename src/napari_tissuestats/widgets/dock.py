@@ -10,9 +10,9 @@ from napari.errors import ReaderPluginError
 from napari.layers import Layer
 from napari.utils.notifications import Notification, notification_manager
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QEvent, QSize
+from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtGui import QDragEnterEvent, QDropEvent
-from qtpy.QtWidgets import QMenu, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QDockWidget, QMenu, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_tissuestats.analysis.cell_types.declaration import CELL_TYPES
 from napari_tissuestats.analysis.genes.declaration import GENES
@@ -39,7 +39,7 @@ from napari_tissuestats.widgets.results.presenter import Presenter
 from napari_tissuestats.widgets.runs import WHOLE, Runs
 from napari_tissuestats.widgets.saving.reopening import Reopening
 from napari_tissuestats.widgets.saving.save_menu import SaveMenu
-from napari_tissuestats.widgets.sections import closed_docks
+from napari_tissuestats.widgets.sections import one_dock
 from napari_tissuestats.widgets.sections.canvas_drops import CanvasDrops, dropped_paths
 from napari_tissuestats.widgets.sections.switching import Sections
 from napari_tissuestats.widgets.sections.unsaved import UnsavedWork
@@ -50,7 +50,7 @@ from napari_tissuestats.widgets.user_names import SectionWords
 class TissueStats(QWidget):
     def __new__(cls, napari_viewer: Viewer) -> "TissueStats":
         """napari makes a new widget each time, but a closed dock comes back with all its work."""
-        return cast(TissueStats, closed_docks.take_back(napari_viewer) or super().__new__(cls))
+        return cast(TissueStats, one_dock.take_back(napari_viewer) or super().__new__(cls))
 
     def __init__(self, napari_viewer: Viewer) -> None:
         if "viewer" in vars(self):
@@ -86,6 +86,8 @@ class TissueStats(QWidget):
         self.sections = Sections(self)
         self._unsaved = UnsavedWork(self, self.sections, self.keeping)
         self._canvas_drops = CanvasDrops(self)
+        self._laid_out = QTimer(self, singleShot=True, interval=100)
+        self._laid_out.timeout.connect(self.frame.layers_button.make_room)
         self._following = False
         self._queue: list[Tab] = []
         self._likely_types: str | None = None
@@ -176,8 +178,10 @@ class TissueStats(QWidget):
 
     def come_forward(self) -> None:
         """Also after it was closed or hidden."""
-        if not self.isVisible():
-            self.viewer.window.add_plugin_dock_widget("napari-tissuestats", "TissueStats")[0].show()
+        if isinstance(self.parent(), QDockWidget):
+            self.parent().show()
+        elif not self.isVisible():
+            self.viewer.window.add_plugin_dock_widget("napari-tissuestats", "TissueStats")
 
     def sizeHint(self) -> QSize:
         return QSize(WIDTH, 500)
@@ -249,7 +253,14 @@ class TissueStats(QWidget):
             *self.presenter.workers,
         ):
             worker.failed.connect(self._on_failed)
-        for part in (self.results, self.presenter, self.region_menus, self.keeping, self.files):
+        for part in (
+            self.results,
+            self.presenter,
+            self.region_menus,
+            self.keeping,
+            self.files,
+            self.sections,
+        ):
             part.told.connect(self._tell)
         for signal in (self.presenter.changed, self.tracker.listed, self.runs.computing_changed):
             signal.connect(self._update_texts)
@@ -257,6 +268,9 @@ class TissueStats(QWidget):
         self.presenter.readout.columns_of = self.follower.columns_of
         self.presenter.inspector.patch_wanted.connect(self._take_patch)
         for text, action in (
+            ("Open another section...", self.files.open_files),
+            ("Open another section's folder...", self.files.open_folder),
+            ("Move an image into this section...", self.sections.ask_for_image),
             ("Open files as one study...", self.files.open_study),
             ("Open counts with a table of positions...", self.files.open_table),
             ("Attach measurements to this layer...", partial(self._attach_table, annotations=False)),
@@ -276,8 +290,9 @@ class TissueStats(QWidget):
                 self.follower.attach()
                 self.tracker.attach()
             self.presenter.attach()
-            if self.follower.inputs is not None and self.follower.study is None:
+            if self.follower.inputs is not None:
                 self.follower.pause.start()
+                self._laid_out.start()
             for layer in list(self.viewer.layers):
                 self.files.ask_about(layer)
 
@@ -287,12 +302,15 @@ class TissueStats(QWidget):
             self.viewer.events.theme.disconnect(self._on_theme)
             notification_manager.notification_ready.disconnect(self._on_notification)
             self.follower.asleep = True
+            self._laid_out.stop()
             self.presenter.detach()
             self.frame.layers_button.restore()
 
     def _watch_window(self) -> None:
-        closed_docks.forget(self)
-        if self._unsaved.window is None and (window := main_window(self)) is not None:
+        if (window := main_window(self)) is None:
+            return
+        one_dock.remember(self)
+        if self._unsaved.window is None:
             self._unsaved.watch(window)
             self._canvas_drops.watch(window)
 
@@ -302,11 +320,11 @@ class TissueStats(QWidget):
             self._shut_down()
         else:
             self._detach()
-            closed_docks.put_away(self, self._unsaved.window)
+            one_dock.put_away(self, self._unsaved.window)
 
     def _shut_down(self) -> None:
         self._detach()
-        closed_docks.forget(self)
+        one_dock.forget(self)
         if self._following:
             self._following = False
             self.follower.detach()

@@ -98,7 +98,7 @@ class StudyTracker(QObject):
     def attach(self) -> None:
         self._viewer.layers.events.connect(self._on_layers)
         self._viewer.layers.selection.events.active.connect(self.choice.follow_selection)
-        self._list_layers()
+        self.list_layers()
         self.choice.follow_selection()
 
     def detach(self) -> None:
@@ -232,7 +232,7 @@ class StudyTracker(QObject):
         if self.inputs is not None and self.study is None and not self.asleep:
             self.worker.start(self.inputs.prepare, partial(self.adopt, self.inputs))
 
-    def _list_layers(self) -> None:
+    def list_layers(self) -> None:
         self.membership.place_new_layers()
         self._panel.list_layers(list(filter(holds_cells, self._viewer.layers)))
         layer = self.choice.layer
@@ -249,7 +249,7 @@ class StudyTracker(QObject):
         if event.type in ("inserted", "removed", "name"):
             changed = event.sources[0] if event.type == "name" else event.value
             if MADE_BY_US not in changed.metadata:
-                self._list_layers()
+                self.list_layers()
         elif event.type in (*_CONTENT_EVENTS, *PLACEMENT_EVENTS):
             under_way = str(getattr(event, "action", "")).endswith("ing")
             if not under_way:

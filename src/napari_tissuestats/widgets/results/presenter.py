@@ -169,7 +169,7 @@ class Presenter(QObject):
 
     def take_up_row(self, showing: Showing) -> None:
         """In place of drawing the chosen row again, which would undo what the user has done to the map since."""
-        if showing.drawn is not None and showing.drawn[1] is self.finished:
+        if showing.drawn is not None and showing.drawn[1] is self.finished and self.results.selection():
             self._drawer.cancel()
             self.results.show_plot(showing.drawn[0][1].plot)
             self.results.set_map_live(bool(showing.layers))

@@ -53,6 +53,11 @@ class FigureActions:
     def _contents(self) -> FigureContents:
         """The selected rows if there are several, and else the map and the plot that are showing."""
         dock = self._dock
+        membership = dock.follower.membership
+        if any(
+            membership.section_of(layer) is not membership.current for layer in dock.display.legend.layers
+        ):
+            raise InputError("The map on top is of another section. Hide it, or choose that section.")
         source = dock.display.source
         stage = None if source is None else lru_cache(maxsize=2)(stage_of(dock, source, zoomed=True))
         words = words_of(dock.results)

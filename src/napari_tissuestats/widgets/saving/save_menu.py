@@ -79,19 +79,18 @@ class SaveMenu(QObject):
         self._saved.update(work)
 
     def save_before_closing(self, then: Callable[[], None]) -> None:
-        """`then` is called only if the file was written."""
-        follower = self._dock.follower
-        if follower.inputs is not None and follower.study is None:
-            # Options that were changed since may give no study at all.
-            earlier = [
-                one
-                for one in self._dock.runs.finished.values()
-                if one.inputs.source is follower.inputs.source
-            ]
-            if earlier:
-                self._guarded_with(partial(self._save, follower.inputs.source, earlier[-1].whole, then))
-                return
-        self._guarded(partial(self._save, then=then))
+        """`then` is called only if the file was written. A run that is under way ends first."""
+        inputs = self._dock.follower.inputs
+        if inputs is None:
+            return
+        study = self._dock.follower.study
+
+        def save(prepared: Study) -> None:
+            self._dock.follower.adopt(inputs, prepared)
+            if self._dock.follower.inputs == inputs:
+                self._guarded(partial(self._save, then=then))
+
+        self._dock.runs.worker.start(lambda: study or inputs.prepare(), save, interrupt=False)
 
     def _on_removed(self, layer: Layer) -> None:
         if self.saved_as[0] is not None and self.saved_as[0].lies_on(layer):
@@ -101,18 +100,14 @@ class SaveMenu(QObject):
         membership = self._dock.follower.membership
         return kept_maps(membership.layers(membership.section_of(cells)), cells)
 
-    def _guarded_with(self, action: Callable[[], None]) -> None:
-        try:
-            action()
-        except InputError as error:
-            self.told.emit(str(error), True)
-
     def _guarded(self, action: Callable[[Source, Study], None]) -> None:
         follower = self._dock.follower
-        if follower.inputs is None or follower.study is None:
-            self.told.emit("There is nothing to keep yet. Open a tissue, and wait for its summary.", True)
-        else:
-            self._guarded_with(partial(action, follower.inputs.source, follower.study))
+        try:
+            if follower.inputs is None or follower.study is None:
+                raise InputError("There is nothing to keep yet. Open a tissue, and wait for its summary.")
+            action(follower.inputs.source, follower.study)
+        except InputError as error:
+            self.told.emit(str(error), True)
 
     def _save(
         self,

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from napari.layers import Layer
-from qtpy.QtCore import QObject
+from napari.layers import Image, Layer
+from qtpy.QtCore import QObject, Signal
+from qtpy.QtWidgets import QInputDialog
 
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.layers.maps.layer_list import Stack
 from napari_tissuestats.layers.sections.membership import Section
 from napari_tissuestats.layers.sections.showing import SectionView
+from napari_tissuestats.layers.sources.choice import holds_cells
 from napari_tissuestats.layers.sources.section_layers import SECTION
 from napari_tissuestats.layers.sources.source import MADE_BY_US
 from napari_tissuestats.widgets.results.presenter import Showing
@@ -33,6 +35,8 @@ class _Aside:
 
 class Sections(QObject):
     """The runs, the regions and the study are kept apart by their own parts. This swaps what the dock shows."""
+
+    told = Signal(str, bool)
 
     def __init__(self, dock: DockParts) -> None:
         super().__init__(dock)
@@ -76,6 +80,24 @@ class Sections(QObject):
         for one in layers:
             if SECTION in one.metadata or MADE_BY_US in one.metadata:
                 one.metadata.clear()  # napari's controls keep a removed layer alive, and with it the matrix
+
+    def ask_for_image(self) -> None:
+        """An image that was opened while another section was showing has joined that one."""
+        images = {
+            layer.name: layer
+            for layer in self._dock.viewer.layers
+            if isinstance(layer, Image)
+            and self._membership.section_of(layer) is not self._membership.current
+            and not (MADE_BY_US in layer.metadata or holds_cells(layer))
+        }
+        if not images:
+            self.told.emit("No other section has an image. To add one to this section, drop it here.", True)
+            return
+        name, accepted = QInputDialog.getItem(self._dock, "Move an image", "Image", list(images), 0, False)
+        if accepted:
+            self._membership.move([images[name]], self._membership.current)
+            self._view.show_current()
+            self._dock.follower.list_layers()
 
     def _on_leaving(self) -> None:
         dock = self._dock
