@@ -60,6 +60,7 @@ nav:
       - domains.md
       - regions.md
       - keeping.md
+      - figures.md
       - plotting.md
       - cohorts.md
       - From other tools: other-tools.md

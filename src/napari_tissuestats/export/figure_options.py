@@ -18,7 +18,7 @@ TALLEST_MAP = 1.2
 """A map is at most this many times as high as its panel is wide, unless the height is set."""
 LONGEST_INCHES = 50
 MOST_MAP_PIXELS = 3000
-SCREEN_MAP_PIXELS = 700
+SCREEN_MAP_PIXELS = 800
 """Along the longer side of the image under a map that is only seen small: in a report or a preview."""
 _NARROWEST_PANEL_INCHES = 2.2
 

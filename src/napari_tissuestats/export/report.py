@@ -4,10 +4,11 @@ import base64
 import io
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from urllib.parse import quote
 
 import jinja2
@@ -40,10 +41,10 @@ _ROWS = 15
 _MAPS = 3
 _LONGEST_CELL = 120
 _GROUNDS = ("detected", "driven_by", "evidence")
-_MAP = FigureOptions(width=80, dpi=220, font_size=8)
-_PLOT = FigureOptions(width=120, dpi=180, font_size=8)
-_WIDE_MAP = FigureOptions(width=120, dpi=180, font_size=8)
-_WIDEST_NARROW_TISSUE = 1.6
+_PAGE_MM = 240
+_THIRD = FigureOptions(width=_PAGE_MM / 3, dpi=200, font_size=8)
+_HALF = FigureOptions(width=_PAGE_MM / 2, dpi=180, font_size=8)
+_WHOLE = FigureOptions(width=_PAGE_MM, dpi=150, font_size=8)
 
 
 def write_report(
@@ -151,25 +152,33 @@ def _figures(
     drawn: list[Picture] = [
         table.views[0].draw(row, level) for _, row in rows[:maps].iterrows() if table.views
     ]
-    left, right, bottom, top = stage.extent
-    options = _WIDE_MAP if right - left > _WIDEST_NARROW_TISSUE * (bottom - top) else _MAP
     for picture in drawn:
         draw = partial(draw_map, stage=stage, shown=picture.map)
-        yield f"{picture.map.title}: {picture.map.caption}", draw, options, "jpeg"
+        yield f"{picture.map.title}: {picture.map.caption}", draw, _map_options(stage), "jpeg"
     if (plot := table.plot or next((picture.named_plot for picture in drawn), None)) is not None:
-        yield plot.title, partial(draw_plot, plot=plot), _PLOT, "png"
+        yield plot.title, partial(draw_plot, plot=plot), _HALF, "png"
+
+
+def _map_options(stage: Stage) -> FigureOptions:
+    """A wide tissue, or several samples, get more of the page."""
+    left, right, bottom, top = stage.extent
+    aspect = (right - left) / (bottom - top)
+    if aspect > 2.2 or len(stage.samples) > 4:
+        return _WHOLE
+    return _HALF if aspect > 1.4 or stage.samples else _THIRD
 
 
 def _image(alt: str, draw: Draw, options: FigureOptions, kind: str) -> dict[str, Any]:
     try:
         figure = compose([draw], options)
     except InputError:  # very long names leave no room, and must not cost the report
-        options = FigureOptions(width=240, dpi=options.dpi, font_size=6)
+        options = replace(_WHOLE, font_size=6)
         figure = compose([draw], options)
     with io.BytesIO() as buffer:
         rendered(figure).save(buffer, kind, quality=88, subsampling=0, compress_level=3)
         data = base64.b64encode(buffer.getvalue()).decode()
-    return {"alt": alt, "source": f"data:image/{kind};base64,{data}", "wide": options is not _MAP}
+    across = round(_PAGE_MM / cast(float, options.width))
+    return {"alt": alt, "source": f"data:image/{kind};base64,{data}", "across": across}
 
 
 def _settings(runs: Sequence[Run]) -> Iterator[dict[str, Any]]:

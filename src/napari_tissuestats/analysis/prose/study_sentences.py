@@ -48,8 +48,6 @@ def _data(study: Study) -> str:
         text += f" They were read from the matrix “{account.matrix}”."
     if account.controls:
         text += f" We set aside {counted(account.controls, 'control feature')}."
-    if not study.tissue.unit:
-        text += " No physical scale was known, so distances are in the units of the coordinates."
     return text
 
 
@@ -105,8 +103,10 @@ def _graph(study: Study) -> str:
     if summary.isolated:
         facts.append(f"{counted(summary.isolated, 'cell')} with none")
     text = f"The neighbours of a cell were {rule} ({'; '.join(facts)})."
+    if not study.tissue.unit:
+        text += " No physical scale was known, so distances are in the units of the coordinates."
     if graph.weighted and graph.kind in ("nearest", "radius") and graph.order == 1:
-        text += f" They were weighted by a Gaussian kernel of their distance {cite(HOTSPOT)}."
+        text += f" Neighbours were weighted by a Gaussian kernel of their distance {cite(HOTSPOT)}."
     return text
 
 

@@ -28,4 +28,6 @@ def methods(run: Run) -> str:
 
 
 def findings(run: Run) -> str:
-    return f"{as_sentence(run.result['region_genes'].summary)} These differences were not tested."
+    assert run.region is not None
+    summary = run.result["region_genes"].summary.replace(f"{run.region.name} against", "Compared with", 1)
+    return f"{as_sentence(summary)} These differences were not tested."
