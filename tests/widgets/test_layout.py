@@ -46,6 +46,11 @@ def test_the_tissue_has_half_of_the_window_and_a_plot_can_be_enlarged(window, tm
     assert view.rowHeight(0) > 30 and view.horizontalScrollBar().maximum() == 0
     assert plot.plotItem.geometry().width() <= plot.width() and plot.width() * plot.height() > 80_000
 
+    dock.presenter.inspector.clicked.emit(0)
+    qtbot.waitUntil(lambda: dock.presenter.inspector.isVisible() and not plot.isVisible())
+    dock.presenter.inspector.clear()
+    qtbot.waitUntil(lambda: plot.isVisible() and plot.height() >= 180)
+
     window.click(dock.frame.layers_button)
     assert layer_list.isVisible()
     window.click(dock.frame.layers_button)
@@ -67,6 +72,9 @@ def test_the_tissue_has_half_of_the_window_and_a_plot_can_be_enlarged(window, tm
 
     window.viewer.window.remove_dock_widget(dock)
     assert layer_list.isVisible()
+    window.viewer.layers.clear()
+    dock.deleteLater()
+    qtbot.wait(50)
 
 
 def texts_in(dock):

@@ -209,7 +209,7 @@ class TissueStats(QWidget):
         return bool(super().event(event))
 
     def _lay_out(self) -> None:
-        self.frame.key.add(self.presenter.key)
+        self.frame.key.addWidget(self.presenter.key)
         self.save_button.setMenu(self.save_menu)
         self.frame.add_pane(self.results)
         layout = QVBoxLayout(self)

@@ -106,5 +106,5 @@ CONDITIONS = Analysis(
     findings="napari_tissuestats.analysis.conditions.prose:findings",
     switch="--conditions",
     needs_matrix=False,
-    position=90,
+    position=1100,
 )

@@ -64,6 +64,9 @@ class Chooser(QWidget):
         self.pages = tuple(tabs)
         self.box = _ChoiceBox(maxVisibleItems=len(tabs))
         self.box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.box.setStyleSheet(
+            "QComboBox { combobox-popup: 0 }"
+        )  # under the box, so that no entry is off the screen
         self.box.setView(QListView())
         self.box.setItemDelegate(_TitleAndQuestion(self.box))
         self.question = Text()

@@ -16,6 +16,8 @@ from napari_tissuestats.widgets.layout.run_bar import RunBar
 WIDTH = 600
 """It leaves the tissue half of a window of 1366 x 768."""
 _LOWEST_COLUMNS = 130
+_USUAL_COLUMNS = 245
+"""Beyond this the lines about the section scroll, unless options need the room."""
 _TALLEST_COLUMNS = 290
 _SLACK = 50
 """The controls keep this much spare height, so that the table stands still while keys come and go."""
@@ -26,7 +28,7 @@ class DockFrame(QSplitter):
         super().__init__(Qt.Orientation.Vertical, childrenCollapsible=False)
         self.colour_by = QVBoxLayout()
         """For the box that colours the tissue. It never scrolls."""
-        self.key = FittedScroll()
+        self.key = QVBoxLayout()
         """For the map's key. The section's options scroll before it does."""
         self.key.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.run_bar = RunBar()
@@ -36,17 +38,19 @@ class DockFrame(QSplitter):
         self.enlarged = EnlargedPlot()
         self._dragged_to: int | None = None
         self._height = 0
+        self._showing: list[bool] = []
+        self._folds = (section.cells.more_button, section.neighbours.more_button)
         self._soon = QTimer(self, singleShot=True, interval=0)
         self.section = FittedScroll(section)
         left = QVBoxLayout()
         left.addWidget(self.section, stretch=1)  # so it is the first to give way
         left.addLayout(self.colour_by)
-        left.addWidget(self.key)
+        left.addLayout(self.key)
         left.addStretch()
         buttons = QHBoxLayout()
         buttons.addWidget(self.run_bar, stretch=1)
         buttons.addWidget(self.layers_button)
-        right = QVBoxLayout()
+        right = self._right = QVBoxLayout()
         chooser.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Maximum)
         right.addWidget(chooser)
         right.addLayout(buttons)
@@ -88,7 +92,7 @@ class DockFrame(QSplitter):
             self.enlarged.offer(plot)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.ShowToParent):
+        if event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.ShowToParent, QEvent.Type.HideToParent):
             self._soon.start()
         return False
 
@@ -110,13 +114,22 @@ class DockFrame(QSplitter):
         height = self._dragged_to or self._controls_height()
         if self.enlarged.plot is not None:
             height = self.height()
-        sizes = self.sizes()
-        if sizes[0] != height and any(sizes[1:]):
-            scale = max(sum(sizes) - height, 1) / sum(sizes[1:])
-            self.setSizes([height, *(max(round(size * scale), 1) for size in sizes[1:])])
+        controls, *panes = self.sizes()
+        room = max(controls + sum(panes) - height, 1)
+        showing = [not self.widget(place).isHidden() for place in range(1, self.count())]
+        if showing != self._showing:
+            self._showing = showing
+            panes = list(map(int, showing))
+        elif controls == height:
+            return
+        if any(panes):
+            self.setSizes([height, *(max(round(room * size / sum(panes)), 1) for size in panes)])
 
     def _controls_height(self) -> int:
-        needed = min(self._columns.sizeHint().height(), _TALLEST_COLUMNS)
+        needed = self._columns.sizeHint().height()
+        if not any(fold.isChecked() for fold in self._folds):
+            needed = max(min(needed, _USUAL_COLUMNS), self._right.sizeHint().height())
+        needed = min(needed, _TALLEST_COLUMNS)
         for text in self._texts:
             if not text.isHidden():
                 needed += max(text.heightForWidth(self.width()), 0) or text.sizeHint().height()

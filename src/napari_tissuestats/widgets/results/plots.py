@@ -110,9 +110,9 @@ class PlotView(pg.PlotWidget):
         self._mark.setData(*corners)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
-        super().resizeEvent(event)
         if event is not None:  # pyqtgraph also calls it, with none, while the plot is being made
             self._fit_texts()
+        super().resizeEvent(event)
 
     def _axes(self) -> list[Any]:
         return [self.plotItem.getAxis("left"), self.plotItem.getAxis("bottom"), self._bar.axis]

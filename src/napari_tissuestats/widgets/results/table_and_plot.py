@@ -59,7 +59,7 @@ class TableAndPlot(QSplitter):
         self._arranged = (inspecting, has_plot, is_heat_map)
         self._holder.setVisible(has_plot and not inspecting)
         self._holder.setMinimumHeight(_LEAST_HEAT_MAP_HEIGHT * is_heat_map)
-        table = self._table.full_width
+        table = self._table.full_width + self.handleWidth()
         if inspecting or table + _LEAST_PLOT_WIDTH <= self.width():
             self.setOrientation(Qt.Orientation.Horizontal)
             room = self.width()
