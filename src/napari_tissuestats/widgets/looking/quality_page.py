@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QGridLayout, QPushButton, QWidget
 from napari_tissuestats.analysis.looking.names import Name
 from napari_tissuestats.analysis.quality.binning import Bins
 from napari_tissuestats.analysis.quality.limits import FEWEST_KEPT, within_limits
-from napari_tissuestats.analysis.quality.measures import TITLES, Measure
+from napari_tissuestats.analysis.quality.measures import TITLES, Measure, quality_measures
 from napari_tissuestats.analysis.quality.settings import QualitySettings
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError, counted
@@ -106,8 +106,10 @@ class QualityPage(Page):
             histogram.show()
         self.pane.setMaximumHeight(_HEIGHTS[len(self._measures) > 2])
         self._use_theme()
+        self._mark_mapped()
         self._show_limits()
-        self._show_first_map()
+        if not self._colour_by.names:
+            self._show_first_map()
 
     def _use_theme(self) -> None:
         theme = get_theme(self._viewer.theme)
@@ -170,8 +172,10 @@ class QualityPage(Page):
 
     def _show_first_map(self) -> None:
         is_mapped = any(name.kind == "quality" for name in self._colour_by.names)
-        if self._is_open and self._measures and not is_mapped:
-            self._show_map(next(iter(self._measures)))
+        study = self._follower.study
+        if self._is_open and study is not None and not is_mapped:
+            for key in list(quality_measures(study.values))[:1]:
+                self._show_map(key)
 
     def _show_map(self, key: str, *_: Any) -> None:
         self._colour_by.show_names([Name(TITLES[key], "quality", key)])
