@@ -30,7 +30,6 @@ class DockFrame(QSplitter):
         """For the box that colours the tissue. It never scrolls."""
         self.key = QVBoxLayout()
         """For the map's key. The section's options scroll before it does."""
-        self.key.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.run_bar = RunBar()
         self.layers_button = LayersButton()
         self.message = Text()
