@@ -14,6 +14,7 @@ HARREMAN = (
     "(Harreman). bioRxiv. doi:10.1101/2025.11.11.687271"
 )
 SPATIAL_TEST = "Clifford, Richardson and Hémon (1989). Biometrics."
+RECON_2 = "Thiele et al. (2013). A community-driven global reconstruction of human metabolism. Nature Biotechnology."
 FALSE_DISCOVERY_RATE = "Benjamini and Hochberg (1995). Journal of the Royal Statistical Society B."
 
 

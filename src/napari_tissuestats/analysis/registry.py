@@ -18,6 +18,7 @@ DECLARATIONS = [
     "napari_tissuestats.analysis.genes.declaration:GENES",
     "napari_tissuestats.analysis.domains.declaration:DOMAINS",
     "napari_tissuestats.analysis.zones.declaration:ZONES",
+    "napari_tissuestats.analysis.gene_sets.declaration:GENE_SETS",
     "napari_tissuestats.analysis.distances.declaration:DISTANCES",
     "napari_tissuestats.analysis.neighbours.declaration:NEIGHBOURS",
     "napari_tissuestats.analysis.cell_types.declaration:CELL_TYPES",

@@ -1,4 +1,4 @@
-"""Fetch and cache the Harreman wheel, which carries the published tables. It is never installed or imported."""
+"""Fetch and cache the wheels that carry the published tables. They are never installed or imported."""
 
 import hashlib
 import os
@@ -8,6 +8,7 @@ import tempfile
 import tomllib
 import venv
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -21,10 +22,31 @@ from napari_tissuestats.base.files.text import reading
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.base.progress import report
 
+
+@dataclass(frozen=True, kw_only=True)
+class Wheel:
+    requirement: str
+    name: str
+    sha256: str
+    contents: str
+    """What messages call its tables, in the plural."""
+
+    @property
+    def step(self) -> str:
+        return f"Downloading the {self.contents}"
+
+    def is_genuine(self, content: bytes) -> bool:
+        return hashlib.sha256(content).hexdigest() == self.sha256
+
+
 REQUIREMENT = "harreman==0.1.4"
 WHEEL_NAME = "harreman-0.1.4-py3-none-any.whl"
-WHEEL_SHA256 = "59666873e7e1c52a4b7317e1f652d98abeda87c26eb19d845ef230e146811102"
-_STEP = "Downloading the Harreman tables"
+HARREMAN = Wheel(
+    requirement=REQUIREMENT,
+    name=WHEEL_NAME,
+    sha256="59666873e7e1c52a4b7317e1f652d98abeda87c26eb19d845ef230e146811102",
+    contents="Harreman tables",
+)
 
 
 def cache_folder() -> Path:
@@ -32,57 +54,55 @@ def cache_folder() -> Path:
 
 
 def harreman_wheel(local_copy: Path | None = None) -> bytes:
+    core = set_to("database", "core")
+    choice = by_place(python="Choose the database core", command=f"Use {core}", window=f"Choose {core}")
+    remedy = f"{choice}, which needs no network, or give a local copy of {WHEEL_NAME} as the database."
+    return fetch(HARREMAN, remedy, local_copy)
+
+
+def fetch(wheel: Wheel, remedy: str, local_copy: Path | None = None) -> bytes:
     """The wheel's checked content: from `local_copy`, else the cache, else the user's package index."""
-    cached = cache_folder() / WHEEL_NAME
+    cached = cache_folder() / wheel.name
     if local_copy is not None:
-        with reading(local_copy, "the Harreman wheel"):
+        with reading(local_copy, f"the wheel of the {wheel.contents}"):
             content = local_copy.read_bytes()
-        if not _is_genuine(content):
+        if not wheel.is_genuine(content):
             raise InputError(
-                f"{local_copy.name} does not have the checksum of {WHEEL_NAME}. Download it again."
+                f"{local_copy.name} does not have the checksum of {wheel.name}. Download it again."
             )
     else:
         with suppress(OSError):
-            if _is_genuine(content := cached.read_bytes()):
+            if wheel.is_genuine(content := cached.read_bytes()):
                 return content
-        content = _download()
+        content = _download(wheel, remedy)
     try:
         with replacing(cached) as temporary:
             temporary.write_bytes(content)
     except InputError:
         notify(
-            f"The Harreman tables cannot be cached in {cached.parent}. Set TISSUESTATS_CACHE to another folder."
+            f"The {wheel.contents} cannot be cached in {cached.parent}. Set TISSUESTATS_CACHE to another folder."
         )
     return content
 
 
-def _is_genuine(content: bytes) -> bool:
-    return hashlib.sha256(content).hexdigest() == WHEEL_SHA256
-
-
-def _download() -> bytes:
-    report(_STEP, 0.0)
+def _download(wheel: Wheel, remedy: str) -> bytes:
+    report(wheel.step, 0.0)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         try:
-            problem = _run_pip(folder)
+            problem = _run_pip(wheel, folder)
         except (OSError, subprocess.SubprocessError, SystemExit):
             problem = "pip cannot be started"
-        for wheel in folder.glob("*.whl"):
-            if _is_genuine(content := wheel.read_bytes()):
+        for path in folder.glob("*.whl"):
+            if wheel.is_genuine(content := path.read_bytes()):
                 return content
             problem = "the file has the wrong checksum"
-    core = set_to("database", "core")
-    choice = by_place(python="Choose the database core", command=f"Use {core}", window=f"Choose {core}")
-    raise InputError(
-        f"The Harreman tables could not be downloaded ({problem}). {choice}, which needs no "
-        f"network, or give a local copy of {WHEEL_NAME} as the database."
-    )
+    raise InputError(f"The {wheel.contents} could not be downloaded ({problem}). {remedy}")
 
 
-def _run_pip(folder: Path) -> str:
+def _run_pip(wheel: Wheel, folder: Path) -> str:
     """pip already knows the user's index, credentials, proxy and certificates. Returns its last complaint."""
-    command = [_python_with_pip(folder), "-m", "pip", "download", REQUIREMENT, "--dest", str(folder)]
+    command = [_python_with_pip(folder), "-m", "pip", "download", wheel.requirement, "--dest", str(folder)]
     command += ["--no-deps", "--only-binary=:all:", "--ignore-requires-python", "--no-input", "--quiet"]
     command += ["--disable-pip-version-check", "--retries=1", "--timeout=30"]
     environment = {**uv_indexes(), **os.environ, "PIP_REQUIRE_VIRTUALENV": "0", "PIP_REQUIRE_HASHES": "0"}
@@ -93,7 +113,7 @@ def _run_pip(folder: Path) -> str:
         )
     try:
         while process.poll() is None:
-            report(_STEP, 0.0)
+            report(wheel.step, 0.0)
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.1)
     finally:

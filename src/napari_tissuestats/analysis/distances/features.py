@@ -56,7 +56,7 @@ class Features:
     def label(self, kind: str, name: str) -> str:
         if kind == GENE:
             return symbol(self.study, name)
-        return f"{name} cells" if kind == TYPE else name
+        return f"{name} cells" if kind == TYPE and not name.lower().endswith(("cell", "cells")) else name
 
     def values(self, kind: str, name: str) -> Floats:
         if kind == GENE:

@@ -28,10 +28,7 @@ from napari_tissuestats.base.errors import counted, listed
 
 _PER_CELL = "cell_distances"
 _NAMED = 3
-_READING = (
-    f"Near is the nearest {NEAR_SHARE:.0%} of the cells outside the target, and far the rest. There is no p-value, "
-    "since neighbouring cells are not independent. A target's own transcripts can spill into the cells beside it."
-)
+_READING = "This describes, and is no test. A target's own transcripts can spill into the cells beside it."
 _LABELS: Labels = {
     "cells": ("Cells", "In the target, or in this step of a profile."),
     "feature": ("Feature", "A gene, a metabolite's score, or the share of a cell type."),

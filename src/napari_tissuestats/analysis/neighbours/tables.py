@@ -19,6 +19,8 @@ from napari_tissuestats.graph.samples import Samples, groups_within
 from napari_tissuestats.stats.neighbourhoods.co_occurrence import BANDS, co_occurrence_table, usual_bands
 from napari_tissuestats.stats.neighbourhoods.enrichment import enrichment_table
 
+_SHARE_COINCIDENT = 0.01
+
 
 def analyse_neighbours(study: Study, settings: NeighbourSettings) -> Result:
     column = type_column(study, settings.column, "neighbour_types")
@@ -26,6 +28,11 @@ def analyse_neighbours(study: Study, settings: NeighbourSettings) -> Result:
     if study.within == column:
         notify(f"Neighbours do not allow for {column}, since those are the types that they are about.")
         allowance = study.without_allowance().allowance
+    if (coincident := study.graph.summary.coincident) > _SHARE_COINCIDENT * study.graph.n_cells:
+        notify(
+            f"{coincident:,} cells share their position with another. If they are listed twice, each type seems to "
+            "gather in patches. Remove the repeats."
+        )
     test = partial(_enrichment, column, settings.fdr)
     pairs = study.recall("neighbours", partial(test, study))
     count = partial(_co_occurrence, column, _bands(study, settings.reach))
@@ -45,8 +52,8 @@ def analyse_neighbours(study: Study, settings: NeighbourSettings) -> Result:
         "Enrichment",
         pairs,
         wording.summary(pairs, column, settings.fdr, published, allowance),
-        "Types that gather in patches touch others less than shuffled types do, so go by the verdict. "
-        + "Samples are pooled, so this is no test across subjects." * (len(study.graph.samples) > 1),
+        "Patchy types touch others less than shuffled ones, so go by the verdict."
+        + " It is no test across subjects." * (len(study.graph.samples) > 1),
         (View("Contacts", partial(draw, ratios)), by_distance, shuffled),
         ratios,
         in_sample=test,
@@ -85,7 +92,7 @@ def _groups(study: Study, column: str) -> Samples:
 
 
 def _enrichment(column: str, fdr: float, study: Study) -> pd.DataFrame:
-    """Those that lie together come first, then those that avoid each other, and each type with itself last."""
+    """Those that lie together, then those that avoid each other, the rest by z, and each type with itself last."""
     graph = study.graph
     groups = _groups(study, column)
     if groups is not graph.samples:
@@ -94,11 +101,8 @@ def _enrichment(column: str, fdr: float, study: Study) -> pd.DataFrame:
         weights.data *= groups.codes[cell] == groups.codes[neighbour]
         graph = Graph(weights, graph.positions, groups)
     pairs = enrichment_table(graph, named_types(study, column), spatial=True)
-    q = wording.deciding_q(pairs, study.settings.published)
-    found = q <= fdr
-    strength = pairs["z"].abs()
-    if not study.settings.published:
-        strength = -pairs["p_spatial"].fillna(pairs["p"])
+    found = wording.deciding_q(pairs, study.settings.published) <= fdr
+    strength = pairs["log2_ratio"].abs().where(found, pairs["z"])
     order = np.lexsort((-strength, found & (pairs["z"] < 0), ~found, pairs["a"] == pairs["b"]))
     return pairs.iloc[order].reset_index(drop=True)
 

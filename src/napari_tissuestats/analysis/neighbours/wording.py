@@ -62,17 +62,17 @@ def summary(pairs: pd.DataFrame, column: str, fdr: float, published: bool, allow
     chance = "shuffled types" if published else "unrelated patchy types"
     level = f"than {chance} would ({fdr * 100:g}% FDR{allowance})"
     if found.empty:
-        patchy = int(((q <= fdr) & alike & (pairs["z"] > 0)).sum())
-        return (
-            f"By {column}: of {tested}, none touches more or less {level}. "
-            f"Types that gather in patches: {patchy} of {int(alike.sum())}."
-        )
+        closest = pairs[~alike & (pairs["q"] <= fdr) & (pairs["z"] > 0)]
+        return f"By {column}: of {tested}, none touches more or less {level}.{_examples('Closest', closest)}"
     together = found[found["z"] > 0]
-    examples = f": {listed(pair_names(together), 3)}" if len(together) else ""
     return (
         f"By {column}: of {tested}, {len(together):,} touch more and {len(found) - len(together):,} less "
-        f"{level}{examples and '. Together' + examples}."
+        f"{level}.{_examples('Together', together)}"
     )
+
+
+def _examples(start: str, pairs: pd.DataFrame) -> str:
+    return f" {start}: {listed(pair_names(pairs), 2)}." if len(pairs) else ""
 
 
 def methods(run: Run) -> str:

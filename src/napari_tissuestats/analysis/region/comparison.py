@@ -11,6 +11,7 @@ from napari_tissuestats.analysis.genes.tables import draw_expression
 from napari_tissuestats.analysis.metabolites.maps import MetaboliteMaps
 from napari_tissuestats.analysis.region.declaration import RegionSettings
 from napari_tissuestats.analysis.region.profiles import profile, profile_plot
+from napari_tissuestats.analysis.region.scores import compare_scores, draw_made_feature, made_features
 from napari_tissuestats.analysis.results import pictures
 from napari_tissuestats.analysis.results.metabolite_sets import MetaboliteSets
 from napari_tissuestats.analysis.results.pictures import Bars, Picture, class_map
@@ -111,6 +112,8 @@ def compare(
     lines = [own.describe(study.tissue.unit_name), _make_up(tables[2].frame)]
     lines += [f"{table.title}: {_higher(_each_once(table), 3)}" for table in tables[:2] if len(table.frame)]
     tables[:3] = [replace(table, summary=against + table.summary) for table in tables[:3]]
+    if made_features(study):
+        tables.append(_scores_table(study, sides, against))
     return Comparison(
         region, other, settings, Result(tuple(tables)).among(kept.inside), "\n".join(filter(None, lines))
     )
@@ -127,8 +130,6 @@ def _genes_table(study: Study, sides: _Sides) -> ResultTable:
     if genes.symbols is not genes.names:
         frame.insert(1, "symbol", genes.symbols)
     frame = _by_effect(frame[~genes.aside])
-    known = frame["effect"].set_axis(_names(frame)).dropna()
-    ends = known if len(known) <= _BARS else pd.concat([known[: _BARS - 3], known[-3:]])
     return ResultTable(
         "region_genes",
         "Measurements" if study.tissue.measured else "Genes",
@@ -136,7 +137,7 @@ def _genes_table(study: Study, sides: _Sides) -> ResultTable:
         _extremes(frame),
         NO_P_VALUE,
         (View("Expression", partial(draw_expression, study, "feature")),),
-        Bars("Effect: inside minus outside, in SD", ends.to_frame()),
+        _effect_bars(frame),
     )
 
 
@@ -156,6 +157,19 @@ def _metabolites_table(means: MetaboliteMeans | str, sides: _Sides, sd: float) -
     return ResultTable(
         *_METABOLITES[:2], frame, _extremes(distinct), NO_P_VALUE, views, plot, sets=means.sets
     )
+
+
+def _scores_table(study: Study, sides: _Sides, against: str) -> ResultTable:
+    frame = _by_effect(compare_scores(study, *sides))
+    views = (View("Values", partial(draw_made_feature, study)),)
+    summary = against + _extremes(frame)
+    return ResultTable("region_scores", "Scores", frame, summary, NO_P_VALUE, views, _effect_bars(frame))
+
+
+def _effect_bars(frame: pd.DataFrame) -> Bars:
+    known = frame["effect"].set_axis(_names(frame)).dropna()
+    ends = known if len(known) <= _BARS else pd.concat([known[: _BARS - 3], known[-3:]])
+    return Bars("Effect: inside minus outside, in SD", ends.to_frame())
 
 
 def _types_table(study: Study, sides: _Sides, column: str | None) -> ResultTable:
@@ -200,10 +214,13 @@ def _profile_table(
     maps = None if isinstance(metabolites, str) else metabolites.maps
     scored = {name.casefold(): name for name in maps.interactions.routes} if maps else {}
     expression = study.step("profiled genes", None, lambda: lru_cache(maxsize=8)(study.expression.column))
+    made = made_features(study)
     features: dict[str, Floats] = {}
     unknown, genes = [], study.values.genes
     for name in settings.profile or ():
-        if (column := genes.position(name)) is not None:
+        if name in made:
+            features[name] = made[name]
+        elif (column := genes.position(name)) is not None:
             features[genes.symbols[column]] = expression(column)
         elif maps and (metabolite := scored.get(name.casefold())):
             features[metabolite] = maps.score(metabolite)[metabolite].to_numpy()
@@ -215,6 +232,8 @@ def _profile_table(
     frame = profile(study.tissue, region, features)
 
     def draw(row: pd.Series, _level: float) -> Picture:
+        if row["feature"] in made:
+            return draw_made_feature(study, row, 0)
         if maps and genes.position(row["feature"]) is None:
             return replace(maps.draw_score(pd.Series({"metabolite": row["feature"]}), settings.sd), plot=None)
         return draw_expression(study, "feature", row, 0)

@@ -33,7 +33,7 @@ def profile_along(tissue: Tissue, distance: Floats, features: Mapping[str, Float
     for name, values in features.items():
         mean = np.bincount(step - first, values[rows])[cells > 0] / cells[cells > 0]
         with np.errstate(invalid="ignore", divide="ignore"):  # a constant has no standardized mean
-            standardized = (mean - values.mean()) / values.std()
+            standardized = (mean - np.nanmean(values)) / np.nanstd(values)
         columns = {"distance": middles, "mean": mean, "standardized": standardized, "cells": cells[cells > 0]}
         parts.append(pd.DataFrame({"feature": name, **columns}))
     return pd.concat(parts, ignore_index=True)

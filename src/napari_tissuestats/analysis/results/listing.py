@@ -42,7 +42,8 @@ class Listing:
         brief = list(frame.columns)
         if table.brief is not None:
             frame = table.brief.complete(frame)
-            frame = frame.assign(verdict=table.brief.verdict(frame))
+            if table.brief.verdict is not None:
+                frame = frame.assign(verdict=table.brief.verdict(frame))
             brief = [name for name in (*table.brief.columns, "verdict") if name in frame]
             if table.brief.by in frame and "sample" not in frame:
                 order = frame[table.brief.by].to_numpy(float).argsort(kind="stable")

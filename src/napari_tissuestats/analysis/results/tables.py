@@ -34,7 +34,7 @@ class Brief:
 
     columns: tuple[str, ...]
     """The effect and one q, which follow the columns that name the row."""
-    verdict: Callable[[pd.DataFrame], Any]
+    verdict: Callable[[pd.DataFrame], Any] | None
     """A few words for each row."""
     by: str | None = None
     """The column to list the rows by, if not as the table has them."""

@@ -159,7 +159,9 @@ class StoredAnalysis:
             {
                 "analysis": one.key,
                 "settings": {"study": self.settings["study"], one.key: self.settings[one.key]},
-                "tables": {key: [key.replace("_", " ").capitalize(), ""] for key in one.tables},
+                "tables": {
+                    key: [key.replace("_", " ").capitalize(), ""] for key in one.tables if key in self.tables
+                },
             }
             for one in sorted(analyses(), key=lambda one: one.position)
             if one.key in self.settings

@@ -1,11 +1,13 @@
 """The analysis of gene modules and their zones, and its options."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from napari_tissuestats.analysis.declaration import (
     FALSE_DISCOVERY_RATE,
     HARREMAN,
     HOTSPOT,
+    RECON_2,
     SPATIAL_TEST,
     Analysis,
 )
@@ -47,6 +49,18 @@ class ZoneSettings(TestedSettings):
         step=100,
         more=True,
     )
+    gene_sets: Literal["metabolic", "none"] | str | None = option(
+        None,
+        label="Name by",
+        help="The gene sets that modules are named by. Automatic is metabolic, Recon 2's pathways, or none with the "
+        "database core.",
+        flag="--zone-gene-sets",
+        keyword="zone_gene_sets",
+        takes="file",
+        labels={"metabolic": "metabolic pathways (Recon 2)"},
+        more=True,
+        starts=True,
+    )
     database: DatabaseSettings = group(DatabaseSettings(), more=True)
     sd: float = like(MetaboliteSettings, "sd", live=None, more=True)
     testing: Testing = group(Testing())
@@ -57,8 +71,15 @@ ZONES = Analysis(
     title="Zones",
     question="Which genes form modules, and where does each module lie?",
     settings=ZoneSettings,
-    tables=("modules", "module_genes", "module_pairs", "zone_metabolites"),
-    papers=(HOTSPOT, HARREMAN, SPATIAL_TEST, FALSE_DISCOVERY_RATE),
+    tables=(
+        "modules",
+        "module_genes",
+        "module_pairs",
+        "zone_metabolites",
+        "module_pathways",
+        "module_metabolites",
+    ),
+    papers=(HOTSPOT, HARREMAN, RECON_2, SPATIAL_TEST, FALSE_DISCOVERY_RATE),
     run="napari_tissuestats.analysis.zones.tables:analyse_zones",
     makes_columns=True,
     switch="--zones",

@@ -41,6 +41,8 @@ class Modules:
     of_gene: pd.Series
     scores: pd.DataFrame
     zone: pd.Series
+    tested: pd.Index
+    """The genes that were tested for a pattern. A reopened analysis does not know them."""
 
     def describe(self, cells: Study) -> pd.DataFrame:
         """A row per module, for the whole study or for one of its samples."""
@@ -67,7 +69,7 @@ class Modules:
 
 def find_modules(study: Study, settings: ZoneSettings) -> Modules:
     inputs = settings.genes, settings.top, settings.database, settings.database.modified, settings.testing
-    genes, pairs = study.step("zone pairs", inputs, partial(_pair_genes, study, settings))
+    genes, pairs, tested = study.step("zone pairs", inputs, partial(_pair_genes, study, settings))
     smallest = smallest_module(settings, len(genes))
     if study.saved:
         of_gene = (
@@ -77,16 +79,18 @@ def find_modules(study: Study, settings: ZoneSettings) -> Modules:
     else:
         of_gene = gene_modules(pairs.frame, smallest, settings.testing.fdr).reindex(genes["gene"])
         scores = module_scores(study.values, study.graph, of_gene, model=study.model, within=study.within)
-    return Modules(study, settings, genes, pairs, smallest, of_gene, scores, zones(scores))
+    return Modules(study, settings, genes, pairs, smallest, of_gene, scores, zones(scores), tested)
 
 
-def _pair_genes(study: Study, settings: ZoneSettings) -> tuple[pd.DataFrame, ResultTable]:
+def _pair_genes(study: Study, settings: ZoneSettings) -> tuple[pd.DataFrame, ResultTable, pd.Index]:
+    tested = pd.Index([])
     if study.saved:
         genes = pd.DataFrame({"gene": pd.unique(study.saved["module_pairs"][["a", "b"]].to_numpy().ravel())})
     else:
         found = _ranked_genes(study, _candidates(study, settings), settings)
+        tested = pd.Index(found["gene"][found["p"].notna()])
         genes = with_details(study, passing(found, settings.testing.fdr)[: settings.top].copy())
-    return genes, gene_pairs_table(study, genes["gene"], settings.testing, "module_pairs")
+    return genes, gene_pairs_table(study, genes["gene"], settings.testing, "module_pairs"), tested
 
 
 def smallest_module(settings: ZoneSettings, genes: int) -> int:

@@ -3,6 +3,7 @@
 from typing import cast
 
 from napari_tissuestats.analysis.declaration import HOTSPOT
+from napari_tissuestats.analysis.gene_sets.tables import sets_in_words
 from napari_tissuestats.analysis.genes.sentences import database_of, which_genes
 from napari_tissuestats.analysis.prose.phrases import as_sentence, cite, fdr_sentence, in_words, p_values_from
 from napari_tissuestats.analysis.runs import Run
@@ -10,7 +11,9 @@ from napari_tissuestats.analysis.study.settings import DatabaseSettings
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.zones.declaration import ZoneSettings
 from napari_tissuestats.analysis.zones.modules import gene_choice, smallest_module
+from napari_tissuestats.analysis.zones.pathways import chosen_sets
 from napari_tissuestats.base.errors import counted
+from napari_tissuestats.databases.gene_sets.given import parse_sets
 
 _MODULES_NAMED = 4
 _GENES_NAMED = 3
@@ -34,6 +37,15 @@ def methods(run: Run) -> str:
     ]
     if len(run.result["zone_metabolites"].frame):
         said.append(activity_sentence(study, settings.database, settings.sd, "zone"))
+    if len(run.frames.get("module_metabolites", ())):
+        said.append(
+            "Their scores were related to the modules' scores by Pearson's correlation within samples."
+        )
+    if len(run.frames.get("module_pathways", ())):
+        said.append(
+            f"Modules were tested for enrichment in {sets_in_words(parse_sets(chosen_sets(study, settings)))} by a "
+            f"one-sided hypergeometric test, with the {noun}s that were tested for autocorrelation as background."
+        )
     return " ".join([*said, fdr_sentence(settings.testing.fdr)])
 
 
@@ -44,6 +56,10 @@ def activity_sentence(study: Study, database: DatabaseSettings, sd: float, group
     )
 
 
+def _enriched_for(name: object) -> str:
+    return f"; enriched for {name}" if name else ""
+
+
 def findings(run: Run) -> str:
     table = run.result["modules"]
     if table.frame.empty:
@@ -51,7 +67,7 @@ def findings(run: Run) -> str:
     noun = run.study.account.feature_noun
     largest = [
         f"module {row.module} ({counted(row.size, noun)}, such as "
-        f"{in_words(row.members.split(', ')[:_GENES_NAMED])})"
+        f"{in_words(row.members.split(', ')[:_GENES_NAMED])}{_enriched_for(getattr(row, 'name', ''))})"
         for row in table.frame[:_MODULES_NAMED].itertuples()
     ]
     link = "; the largest were" if len(table.frame) > _MODULES_NAMED else ":"

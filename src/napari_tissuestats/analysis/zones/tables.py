@@ -13,12 +13,15 @@ from napari_tissuestats.analysis.results.pictures import (
     clustered_heat_map,
 )
 from napari_tissuestats.analysis.results.tables import (
+    Brief,
     Result,
     ResultTable,
     View,
 )
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.analysis.zones import pathways
 from napari_tissuestats.analysis.zones.activity import Activity
+from napari_tissuestats.analysis.zones.correlations import correlations_table
 from napari_tissuestats.analysis.zones.declaration import ZoneSettings
 from napari_tissuestats.analysis.zones.maps import draw_score, draw_zones
 from napari_tissuestats.analysis.zones.modules import Modules, find_modules
@@ -45,7 +48,13 @@ def analyse_zones(study: Study, settings: ZoneSettings) -> Result:
     if len(first.frame):
         activity, database = by_zone.table()
         columns["zone"] = modules.zone.cat.rename_categories(str)
+    tables: tuple[ResultTable, ...]
     tables = (first, _genes_table(modules, first), replace(modules.pairs, plot=first.plot), activity)
+    # An earlier release's saved analysis has neither table.
+    if not study.saved or pathways.KEY in study.saved:
+        enriched = pathways.pathways_table(modules, first.views[::-1])
+        correlated = correlations_table(modules, activity, database, first.views[1])
+        tables = (_with_names(first, enriched, settings.testing.fdr), *tables[1:], enriched, correlated)
     per_cell = {"module_scores": modules.scores, "zones": pd.DataFrame({"zone": modules.zone.cat.codes + 1})}
     return Result(tables, per_cell, database=database, columns=columns)
 
@@ -68,6 +77,14 @@ def _modules_table(modules: Modules) -> ResultTable:
         clustered_heat_map(title, modules.pairs.frame, modules.pairs.key, modules.of_gene),
         in_sample=modules.describe,
     )
+
+
+def _with_names(modules: ResultTable, enriched: ResultTable, fdr: float) -> ResultTable:
+    names = modules.frame["module"].map(pathways.module_names(enriched.frame, fdr))
+    frame = modules.frame.assign(name=names.astype(object).where(names.notna(), ""))
+    heading = ("Enriched for", "The pathways that it has more genes of than chance gives.")
+    brief = Brief(("name", "size", "cells", "members"), None) if names.notna().any() else None
+    return replace(modules, frame=frame, labels={**modules.labels, "name": heading}, brief=brief)
 
 
 def _genes_table(modules: Modules, parent: ResultTable) -> ResultTable:

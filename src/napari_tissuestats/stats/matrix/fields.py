@@ -79,6 +79,12 @@ def gene_fields(
     values: Values, columns: Ints, graph: Graph, model: str, depth: Any, within: Any = None
 ) -> Fields:
     require_graph(graph, values.n_cells)
+    return fields_in_samples(values, columns, graph.samples, model, depth, within)
+
+
+def fields_in_samples(
+    values: Values, columns: Ints, samples: Samples, model: str, depth: Any, within: Any = None
+) -> Fields:
     require_choice("model", model, MODELS)
     if model in COUNT_MODELS and not values.are_counts:
         raise InputError(
@@ -98,8 +104,8 @@ def gene_fields(
     empty = 0 if depths is None else int((depths == 0).sum())
     if empty:
         notify(f"No counts in {counted(empty, 'cell')}: kept in the graph, with z = 0.")
-    groups = groups_within(graph.samples, within, values.obs)
-    centred = groups is not graph.samples
+    groups = groups_within(samples, within, values.obs)
+    centred = groups is not samples
     read, direct = values.reader(columns), None
     if model == "nb" and depths is not None and isinstance(read, SparseColumns):
         direct = SparseCounts(read, depths, groups, centred)

@@ -30,7 +30,7 @@ from napari_tissuestats.widgets.results.dot_plot import Dots, UprightAxis
 _PIXELS_PER_NAME = 11
 _PIXELS_PER_LETTER = 5.8
 _FEWEST_LETTERS = 16
-_UPRIGHT_LETTERS = 10
+_HEIGHT_FOR_COLUMN_NAMES = 300
 _NAMES_SHARE = 0.46
 """Of the plot's width."""
 _BAR_WIDTH = 44
@@ -178,15 +178,12 @@ class PlotView(pg.PlotWidget):
             self.plotItem.addItem(label, ignoreBounds=True)
             start += size
         # A matrix of pairs has its rows' names along the columns too.
-        self.plotItem.showAxis("bottom", plot.columns != ("a", "b") or plot.marked is not None)
+        self.plotItem.showAxis("bottom", plot.columns != ("a", "b"))
         if plot.marked is not None:
             rows, columns = np.nonzero(plot.marked)
             rim = pg.mkPen("#ffffff", width=0.5)
             self.plotItem.addItem(
                 pg.ScatterPlotItem(columns + 0.5, rows + 0.5, size=4, pen=rim, brush="#000000")
-            )
-            self.plotItem.getAxis("bottom").name_columns(
-                [shortened(name, _UPRIGHT_LETTERS) for name in plot.matrix]
             )
 
     def _draw_dot_plot(self, plot: DotPlot) -> None:
@@ -208,6 +205,10 @@ class PlotView(pg.PlotWidget):
         names = []
         if isinstance(plot, HeatMap):
             names = _axis_names(plot, self._longest_name)[0]
+            if plot.marked is not None:
+                has_room = self.height() >= _HEIGHT_FOR_COLUMN_NAMES
+                self.plotItem.getAxis("bottom").name_columns(_axis_names(plot, _FEWEST_LETTERS)[1] * has_room)
+                self.plotItem.showAxis("bottom", has_room)
         elif isinstance(plot, Bars):
             names = [shortened(name, self._longest_name) for name in plot.lengths.index]
             left.setTicks([list(enumerate(names))])
