@@ -28,12 +28,16 @@ def cells():
     positions[100:200] = positions[:100] + rng.normal(0, 4, (100, 2))
     slide = np.tile(["s1", "s2"], 600)
     apart = np.where(slide[:, None] == slide, cdist(positions, positions), np.inf)
-    obs = pd.DataFrame({"cell_type": ["host"] * 100 + ["guest"] * 100 + ["x", "x", "y", "y"] * 250, "slide": slide})
+    obs = pd.DataFrame(
+        {"cell_type": ["host"] * 100 + ["guest"] * 100 + ["x", "x", "y", "y"] * 250, "slide": slide}
+    )
     obs["to_host"] = apart[:, :100].min(axis=1) / 2
     rates = np.full((1200, 6), 10.0)
     rates[:, 0] = 1 + 20 * np.exp(-obs["to_host"] / 20)
     var = pd.DataFrame(index=["NEAR", "SLC2A1", "A", "B", "C", "D"])
-    made = AnnData(rng.poisson(rates).astype(np.float32), obs.rename(index=str), var, obsm={"spatial": positions})
+    made = AnnData(
+        rng.poisson(rates).astype(np.float32), obs.rename(index=str), var, obsm={"spatial": positions}
+    )
     state_scale(made, 0.5)
     return made
 

@@ -97,14 +97,15 @@ def _of_table(grid: Grid, path: Path, is_gene: IsGene, described: bool) -> Sets:
     if described:
         del grid[1:2]
     columns = [list(column) for column in zip_longest(*grid, fillvalue="")]
-    if len(columns) > 1 and all(cell.lower() in _MEMBER + _NO_MEMBER for row in grid[1:] for cell in row[1:]):
+    marks = {cell.lower() for row in grid[1:] for cell in row[1:]}
+    if marks.intersection(_MEMBER) and marks.issubset(_MEMBER + _NO_MEMBER):
         return _of_memberships(grid, columns, is_gene)
     if len(columns) == 2 and (sets := _of_two_columns(columns, path, is_gene)) is not None:
         return sets
     if (place := _place(grid[0], _GENE_HEADINGS)) is not None:
         return _gathered([(path.stem, _genes_in(columns[place][1:]))])
-    if len(columns) == 1 and (is_gene(grid[0][0]) or len(grid) == 1):
-        return _gathered([(path.stem, _genes_in(columns[0]))])
+    if 1 in (len(columns), len(grid)) and (is_gene(grid[0][0]) or len(columns) == len(grid)):
+        return _gathered([(path.stem, _genes_in(chain(*grid)))])
     return _of_wide(grid, columns, path, is_gene)
 
 
