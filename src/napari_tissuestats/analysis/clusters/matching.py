@@ -25,7 +25,9 @@ class Match:
     name: str = ""
     named_by: str = ""
     split: bool = False
-    """The cluster was split before, or is like one that was."""
+    """This very cluster was split."""
+    like_split: bool = False
+    """It is like a mixture of the pieces of one that was."""
     mixture: tuple[str, ...] = ()
     """Of an unnamed cluster: the names of those that it seems to be made of."""
 
@@ -76,7 +78,7 @@ def _alike(profiles: Sequence[Profile], shares: Floats) -> Match:
         return Match(str(named.index[0]), BY_PROFILE)
     mixture = tuple(named.index[named >= 1 - LEAST_SHARE])
     of_pieces = shares[[one.role == "piece" for one in profiles]].sum()
-    return Match(split=bool(mixture) and bool(of_pieces >= LEAST_SHARE), mixture=mixture)
+    return Match(like_split=bool(mixture) and bool(of_pieces >= LEAST_SHARE), mixture=mixture)
 
 
 def names_by_markers(marked: Sequence[Marked], markers: pd.DataFrame, genes: GeneNames) -> dict[str, str]:

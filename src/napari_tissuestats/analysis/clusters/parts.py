@@ -129,7 +129,9 @@ class _Splitter:
         whole: set[str] = set()
         for round_ in range(_MOST_SPLITS + 1):
             matches = self.reference.match(group_means(self.study.expression, self.reference.columns, codes))
-            wanted = {part for part, match in zip(parts, matches, strict=True) if match.split} - whole
+            wanted = {
+                part for part, match in zip(parts, matches, strict=True) if _is_to_split(part, match)
+            } - whole
             if not wanted or round_ == _MOST_SPLITS:
                 break
             codes, parts = self._split_once(codes, parts, wanted)
@@ -160,6 +162,11 @@ class _Splitter:
                 max=len(ascii_lowercase) - 1
             )
         return self.known[key]
+
+
+def _is_to_split(part: str, match: Match) -> bool:
+    """By likeness only once, or a piece that lies between two others would be cut ever finer."""
+    return match.split or (match.like_split and part.isdigit())
 
 
 def _profiles(markers: pd.DataFrame, also: list[str]) -> pd.DataFrame:

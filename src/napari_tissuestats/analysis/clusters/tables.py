@@ -15,6 +15,7 @@ from napari_tissuestats.base.arrays import Ints
 from napari_tissuestats.base.errors import counted
 
 _LISTED_MARKERS = 4
+_REMARK = "A reason to doubt that it is one cell type, or to check its name."
 _SHALLOW = 1 / 3
 _ONE_SAMPLE = 0.8
 
@@ -58,7 +59,7 @@ class _Clusters:
             "Clusters",
             frame,
             f"{summary}, {named} of them named." if named else f"{summary}.",
-            "Any cells fall into clusters. One is a cell type only if its markers say so.",
+            "Even cells of one kind fall into clusters. Judge each by its markers.",
             (
                 View("All clusters", self.markers.draw_all),
                 View("Chosen cluster", self.markers.draw_group),
@@ -68,6 +69,8 @@ class _Clusters:
             in_sample=lambda sample: self._sizes(self.study.rows_of(sample)),
             labels={
                 "cells": ("Cells", "In the cluster."),
+                "share": ("Share", "Of all cells."),
+                "verdict": ("Remark", _REMARK),
                 "markers": ("Markers", "The features that tell it best from all other cells."),
                 "parts": ("Made of", "The numbers of the clusters that have this name. 3a is a piece of 3."),
                 "named_by": (
@@ -75,7 +78,7 @@ class _Clusters:
                     "Given: this very cluster was named. Profile: its expression is like that of one that was. "
                     "Markers: it has the markers that were listed for the name.",
                 ),
-                "note": ("Note", "A reason to doubt that it is one cell type, or to check its name."),
+                "note": ("Note", _REMARK),
             },
             brief=Brief(("cells", "markers"), lambda frame: frame.get("note", "")),
         )

@@ -84,6 +84,7 @@ class _Gating:
             in_sample=lambda sample: self._counts(self.study.rows_of(sample)),
             labels={
                 "cells": ("Cells", "That got this gate's name."),
+                "share": ("Share", "Of all cells."),
                 "limits": ("Limits", "A cell must pass them all."),
                 "taken_earlier": (
                     "Taken earlier",

@@ -9,8 +9,8 @@ import pandas as pd
 from napari_tissuestats.analysis.results.pictures import HeatMap
 from napari_tissuestats.base.arrays import Floats
 
-# ColorBrewer's YlOrRd (Brewer, Harrower and Penn State), after a grey that recedes on both dark and white.
-DOT_COLOURS = ("#a0a0a0", "#fed976", "#fd8d3c", "#e31a1c")
+# From a grey that recedes on both dark and white.
+DOT_COLOURS = ("#858585", "#a89880", "#e8a04a", "#f26522", "#e8141c")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

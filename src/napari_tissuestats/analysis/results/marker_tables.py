@@ -17,9 +17,9 @@ WEAKEST_MARKER = 0.6
 """The least AUC of a feature that is called a marker."""
 _MOST_FEATURES = 1000
 _KEPT_PER_GROUP = 50
-_ROWS_FOR_ONE_GROUP = 10
+_ROWS_FOR_ONE_GROUP = 8
 _ROWS_FOR_ALL_GROUPS = 45
-_DOTS = "A dot's area is the share of cells above 0, and its colour is the mean, from the row's lowest to its highest."
+_DOTS = "Large dots: many cells above 0. Red: the highest mean."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,8 +59,12 @@ class GroupMarkers:
             self.frame,
             f"{marked:,} of {counted(self.frame['group'].nunique(), noun)} have a marker with an AUC of "
             f"{WEAKEST_MARKER:g} or more.",
-            f"There is no p-value, since the groups come from these same data. {_DOTS}",
-            (View("Expression", self.draw_feature), View(noun.capitalize(), self._draw_group_of_marker)),
+            f"No p-value holds for groups made from these data. {_DOTS}",
+            (
+                View("Expression", self.draw_feature),
+                View(noun.capitalize(), self._draw_group_of_marker),
+                View("Expression, all markers", self._draw_with_overview),
+            ),
             plot=self.overview,
             in_sample=self._in_sample,
             labels={
@@ -130,10 +134,10 @@ class GroupMarkers:
     def _draw_group_of_marker(self, row: pd.Series, _level: float) -> Picture:
         return Picture(self.map_of(row["group"]), self._plot_with(row))
 
+    def _draw_with_overview(self, row: pd.Series, _level: float) -> Picture:
+        return Picture(feature_map(self.study, row["feature"]), self.overview)
+
     def _plot_with(self, row: pd.Series) -> DotPlot | None:
-        """The overview stays while its own dots are chosen."""
-        if self.overview is not None and row["feature"] in self.overview.matrix.index:
-            return self.overview
         return self.plot_of(row["group"], also=row["feature"])
 
     def _called(self, group: str) -> str:

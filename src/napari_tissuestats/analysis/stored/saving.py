@@ -10,7 +10,7 @@ import pandas as pd
 
 from napari_tissuestats.analysis.chaining import study_for
 from napari_tissuestats.analysis.registry import analysis_of
-from napari_tissuestats.analysis.runs import Run
+from napari_tissuestats.analysis.runs import Run, columns_made_by
 from napari_tissuestats.analysis.stored.made_columns import packed_columns
 from napari_tissuestats.analysis.stored.settings_file import as_sections
 from napari_tissuestats.analysis.study.regions import Region
@@ -22,13 +22,17 @@ from napari_tissuestats.io.stores.results_file import RESULTS_FILE, packed, writ
 from napari_tissuestats.io.tables.csv_export import write_csv
 
 REGIONS = "regions"
+CELL_COLUMNS = "cell_columns"
 KEPT = "within_limits"
 _DATABASE_OPTIONS = ("name", "species", "complex_mean", "partial_complexes", "current_names")
 
 
 def write_folder(folder: Path, study: Study, runs: Sequence[Run], inputs: Iterable[Path] = ()) -> list[Path]:
-    """A CSV file per table, and `RESULTS_FILE`."""
+    """A CSV file per table, one of the columns that were made, and `RESULTS_FILE`."""
     tables = {key: frame for run in runs for key, frame in run.frames.items()}
+    if made := columns_made_by(runs):
+        values = {name: column.values.array for name, column in made.items()}
+        tables[CELL_COLUMNS] = pd.DataFrame({"cell": study.whole.cells.obs_names, **values})
     paths = [*(folder / f"{key}.csv" for key in tables), folder / RESULTS_FILE]
     require_no_input_replaced(paths, inputs)
     for path, frame in zip(paths, tables.values(), strict=False):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
 from napari.components import ViewerModel
 from napari.components.overlays import TextOverlay
 from napari.layers import Shapes
@@ -49,7 +50,8 @@ class Readout:
 
     def describe(self, source: Source, cell: int) -> str:
         obs, column, shown = self.columns_of(source).obs, self.type_column(), self._display.shown
-        kind = f" ({obs[column].iloc[cell]})" if column in obs else ""
+        has_type = column in obs and pd.notna(obs[column].iloc[cell])
+        kind = f" ({obs[column].iloc[cell]})" if has_type else ""
         return f"{self.cell_noun.capitalize()} {obs.index[cell]}{kind}" + (
             f": {shown.describe(cell)}" if shown and self.map_is_live else ""
         )

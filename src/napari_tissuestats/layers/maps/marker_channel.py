@@ -63,6 +63,13 @@ def planes_of_marker(marker: str, planes: Sequence[Plane]) -> list[Plane]:
     return exact or [plane for plane in planes if plane.name.casefold().endswith(f" {wanted}")]
 
 
+def channel_names(planes: Sequence[Plane]) -> list[str]:
+    """For `planes_of_marker`. The same channel of several fields is listed once, by the word that it ends in."""
+    ends = [plane.name.rpartition(" ")[2] for plane in planes]
+    names = (end if ends.count(end) > 1 else plane.name for plane, end in zip(planes, ends, strict=True))
+    return list(dict.fromkeys(names))
+
+
 class MarkerChannel:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer

@@ -12,6 +12,7 @@ from napari_tissuestats.analysis.results.dot_plots import DOT_COLOURS, DotPlot
 _COLOURS = pg.ColorMap(None, list(DOT_COLOURS))
 _LARGEST_DOT = 16
 _PIXELS_PER_NAME = 9
+_MOST_FOR_NAMES = 0.25
 
 
 class UprightAxis(pg.AxisItem):
@@ -26,10 +27,13 @@ class UprightAxis(pg.AxisItem):
         self._names = names
         self.setStyle(showValues=not names)
         self.setHeight(None)
-        if names:
-            metrics = QFontMetrics(self.style["tickFont"])
-            self.setHeight(6 + max(map(metrics.horizontalAdvance, names)))
         self.update()
+
+    def fit(self, plot_height: float) -> None:
+        """Long names are cut, or they would leave the dots no room."""
+        if self._names:
+            longest = max(map(QFontMetrics(self.style["tickFont"]).horizontalAdvance, self._names))
+            self.setHeight(6 + min(longest, int(_MOST_FOR_NAMES * plot_height)))
 
     def paint(self, painter: QPainter, *rest: Any) -> None:
         if not self._names:
@@ -38,6 +42,8 @@ class UprightAxis(pg.AxisItem):
         low, high = self.range
         step = self.size().width() / max(high - low, 1e-9)
         every = int(np.ceil(_PIXELS_PER_NAME / max(step, 1e-9)))
+        metrics = QFontMetrics(self.style["tickFont"])
+        room = int(self.size().height()) - 4
         painter.save()
         painter.setPen(self.textPen())
         painter.setFont(self.style["tickFont"])
@@ -46,7 +52,8 @@ class UprightAxis(pg.AxisItem):
             if low <= column + 0.5 <= high:
                 box = QRectF(-303, (column + 0.5 - low) * step - 10, 300, 20)
                 align = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-                painter.drawText(box, align, self._names[column])
+                name = metrics.elidedText(self._names[column], Qt.TextElideMode.ElideRight, room)
+                painter.drawText(box, align, name)
         painter.restore()
 
 

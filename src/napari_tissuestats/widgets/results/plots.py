@@ -228,6 +228,7 @@ class PlotView(pg.PlotWidget):
     def _label_rows(self) -> None:
         """As many names as fit; zooming in shows the rest."""
         if self._dots is not None:
+            self.plotItem.getAxis("bottom").fit(self.height())
             self._dots.fit()
         if isinstance(self.shown, HeatMap):
             low, high = self.plotItem.vb.viewRange()[1]

@@ -13,7 +13,7 @@ from napari_tissuestats.analysis.gates import editing
 from napari_tissuestats.analysis.quality.binning import Bins
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError
-from napari_tissuestats.layers.maps.marker_channel import Plane, planes_of_marker, planes_with
+from napari_tissuestats.layers.maps.marker_channel import Plane, channel_names, planes_of_marker, planes_with
 from napari_tissuestats.stats.grouping.gate_rules import Gate, Limit, parse_gates
 from napari_tissuestats.stats.grouping.gates import numeric_columns
 from napari_tissuestats.widgets.common.background_jobs import Worker
@@ -126,6 +126,7 @@ class GatesTab(EditingTab):
         self.gate.clear()
         self.gate.addItems([*(gate.name for gate in self._gates), *[_NEW_GATE] * (self._gate is None)])
         self.gate.setCurrentIndex(self._place)
+        self.gate.lineEdit().setCursorPosition(0)
         self.gate.lineEdit().setReadOnly(self._gate is None)
         self.new_button.setEnabled(self._gate is not None)
         is_ready = self._binned is not None
@@ -184,6 +185,7 @@ class GatesTab(EditingTab):
         histogram.plot.setToolTip(
             "The gate takes the cells between the lines. At an end, a line is no limit."
         )
+        histogram.plot.hideAxis("left")
         histogram.setMaximumHeight(125)
         histogram.dragged.connect(self._on_dragged)
         histogram.limited.connect(self._on_limited)
@@ -271,8 +273,8 @@ class GatesTab(EditingTab):
             rest = Gate(editing.unused("other", [one.name for one in gates]), ())
             add_action(menu, "Add a gate of all the rest", partial(self._change, (*gates, rest), len(gates)))
         menu.addSeparator()
-        for name in dict.fromkeys(plane.name for plane in self._all_planes()):
-            add_action(menu, f"Show over {name}", partial(self._choose_plane, name))
+        for name in channel_names(self._all_planes()):
+            add_action(menu, f"Show over the channel “{name}”", partial(self._choose_plane, name))
 
     def _undo(self) -> None:
         self.preview.stop()

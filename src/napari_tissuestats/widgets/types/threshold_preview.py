@@ -59,6 +59,7 @@ class ThresholdPreview(QObject):
                 shown = shown.among(study.kept.rows, len(study.kept.inside))
             return source, Picture(shown), source.render(shown)
 
+        self._presenter.leave_row()
         self.worker.start(render, partial(self._on_drawn, planes), interrupt=False)
 
     def stop(self) -> None:
