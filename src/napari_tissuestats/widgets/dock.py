@@ -467,6 +467,7 @@ class TissueStats(QWidget):
         self.presenter.say_state()
         self._offer_reading_options()
         self._reword()
+        self.frame.expect_results(self.results.table is not None or on_region)
 
     def _reword(self) -> None:
         regions = [sketch.name for sketch in self.tracker.sketches.values()]

@@ -7,6 +7,7 @@ from qtpy.QtCore import QEvent, QObject, Qt, Signal
 from qtpy.QtWidgets import QSplitter, QToolButton, QVBoxLayout, QWidget
 
 _TIP = "Show this plot large, or put it back. A double-click in the plot does the same."
+_BUTTON_HEIGHT = 18
 _NO_LIMIT = 16_777_215
 
 
@@ -33,8 +34,11 @@ class EnlargedPlot(QWidget):
         button.setStyleSheet(
             "QToolButton { padding: 0 3px; font-size: 8pt; background: rgba(128, 128, 128, 80) }"
         )
+        button.setFixedHeight(_BUTTON_HEIGHT)
         button.clicked.connect(partial(self.toggle, plot))
         self.buttons[plot] = button
+        if isinstance(plot, pg.PlotWidget):  # the title's row, so that the button covers nothing
+            plot.plotItem.layout.setRowFixedHeight(0, _BUTTON_HEIGHT)
         self._name_button(plot, "Enlarge")
         plot.installEventFilter(self)
         plot.viewport().installEventFilter(self)

@@ -27,7 +27,7 @@ class FittedScroll(QScrollArea):
     def sizeHint(self) -> QSize:
         border = 2 * self.frameWidth()
         if self._column.hasHeightForWidth():
-            return QSize(0, self._column.heightForWidth(self.width() - border) + border)
+            return QSize(0, self._column.heightForWidth(self.viewport().width()) + border)
         return QSize(0, self._column.sizeHint().height() + border)
 
     def minimumSizeHint(self) -> QSize:

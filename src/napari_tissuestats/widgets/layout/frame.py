@@ -37,6 +37,7 @@ class DockFrame(QSplitter):
         self.enlarged = EnlargedPlot()
         self._dragged_to: int | None = None
         self._height = 0
+        self._has_results = False
         self._showing: list[bool] = []
         self._folds = (section.cells.more_button, section.neighbours.more_button)
         self._soon = QTimer(self, singleShot=True, interval=0)
@@ -85,6 +86,13 @@ class DockFrame(QSplitter):
         self.setStretchFactor(self.count() - 1, 1)
         pane.installEventFilter(self)
 
+    def expect_results(self, has_results: bool) -> None:
+        """An empty table leaves the controls all the height that they want."""
+        if has_results != self._has_results:
+            self._has_results = has_results
+            self._height = 0
+            self._soon.start()
+
     def offer_to_enlarge(self) -> None:
         """Every plot that is in the dock by now."""
         for plot in self.findChildren(pg.GraphicsView):
@@ -124,11 +132,16 @@ class DockFrame(QSplitter):
         if any(panes):
             self.setSizes([height, *(max(round(room * size / sum(panes)), 1) for size in panes)])
 
-    def _controls_height(self) -> int:
-        needed = self._columns.sizeHint().height()
+    def _columns_height(self) -> int:
+        wanted: int = self._columns.sizeHint().height()
+        if not self._has_results:
+            return wanted
         if not any(fold.isChecked() for fold in self._folds):
-            needed = max(min(needed, _USUAL_COLUMNS), self._right.sizeHint().height())
-        needed = min(needed, _TALLEST_COLUMNS)
+            wanted = max(min(wanted, _USUAL_COLUMNS), self._right.sizeHint().height())
+        return min(wanted, _TALLEST_COLUMNS)
+
+    def _controls_height(self) -> int:
+        needed = self._columns_height()
         for text in self._texts:
             if not text.isHidden():
                 needed += max(text.heightForWidth(self.width()), 0) or text.sizeHint().height()

@@ -22,7 +22,7 @@ class RunBar(QWidget):
         layout.addWidget(self.run, stretch=1)
         layout.addWidget(self.progress, stretch=1)
         layout.addWidget(self.cancel)
-        layout.addWidget(self.save)
+        layout.addWidget(self.save, alignment=Qt.AlignmentFlag.AlignRight)
 
     def name_run(self, text: str) -> None:
         """With no text, there is nothing to run."""
