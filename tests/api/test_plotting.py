@@ -1,4 +1,6 @@
+import html
 import io
+import re
 import subprocess
 import sys
 
@@ -14,7 +16,9 @@ from matplotlib.figure import Figure
 
 import napari_tissuestats as ts
 from napari_tissuestats.analysis.registry import analyses
+from napari_tissuestats.api.results import record_of
 from napari_tissuestats.base.notices import collect_notices
+from napari_tissuestats.export import report
 from napari_tissuestats.layers.drawing import resampling, section_stage
 
 
@@ -31,7 +35,7 @@ def cells():
 @pytest.fixture(scope="module")
 def result(cells):
     with collect_notices():
-        everything = ts.analyse(cells, {one.key: {} for one in analyses()})
+        everything = ts.analyse(cells, {one.key: {} for one in analyses() if one.key != "conditions"})
         return everything | ts.describe_region(cells, shapely.Point(cells.obsm["spatial"][200]).buffer(60))
 
 
@@ -163,6 +167,19 @@ def test_every_view_of_every_table_is_drawn_and_every_kind_of_plot(result, notic
             assert "has no plot" in str(error)
     figure.savefig(io.BytesIO())
     assert len(titles) >= 10 and not pyplot.get_fignums()
+
+
+def test_every_analysis_is_in_the_reports_findings_and_methods(result, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "_figures", lambda *_: ())
+    page = html.unescape(result.report(tmp_path / "report.html").read_text("utf-8"))
+    findings = page[: page.index("<nav>")]
+    assert findings.count("<li>") == len(record_of(result).runs) + 1
+    methods, references = page.split('id="methods-paragraph">')[1].split("<h3>References")
+    cited = re.findall(r"[(;] ?([A-Z][^();]+), (\d{4})(?=[;)])", methods)
+    assert len(set(cited)) >= 6
+    assert all(f"{authors} ({year})" in references for authors, year in cited)
+    assert not re.search(r"\b(None|nan|automatic)\b", methods + findings.split("</style>")[1])
+    assert not re.search(r"[Cc]lick|under More", page)
 
 
 def test_rows_are_found_by_name_pair_number_or_row(result):

@@ -119,7 +119,7 @@ def _class_keys(shown: Map, dark: bool, has_unlisted: bool, most: int) -> list[P
     return keys
 
 
-def _draw_colour_bar(axes: Axes, shown: Map, dark: bool) -> None:
+def _draw_colour_bar(axes: Any, shown: Map, dark: bool) -> None:
     """With a word at each end."""
     low, high = shown.limits
     least, most = shown.extremes
@@ -181,7 +181,7 @@ def _backdrop(stage: Stage) -> Floats | None:
     return 1 - _FADED_INK * (1 - (image + grey) / 2)
 
 
-def _add_sample_names(axes: Axes, stage: Stage) -> None:
+def _add_sample_names(axes: Any, stage: Stage) -> None:
     left, right, bottom, top = stage.extent
     width, height = axes.get_position().size * axes.figure.bbox.size * 72 / axes.figure.dpi
     points_per_unit = min(width / (right - left), height / (bottom - top))

@@ -35,7 +35,7 @@ class Panel:
         before = set(figure.axes)
         with plain_text(self.axes):
             draw(self.axes)
-        self._bars = [one for one in figure.axes if one not in before]
+        self._bars: list[Any] = [one for one in figure.axes if one not in before]
         for bar in self._bars:
             bar.set_box_aspect(None)
             bar.set_axes_locator(self._beside)
@@ -111,7 +111,7 @@ class Panel:
         for axis, (places, names) in self._names.items():
             length = box.width if axis is self.axes.xaxis else box.height
             pitch = length * POINTS_PER_INCH / len(names) / 1.1
-            size = axis.majorTicks[0].label1.get_fontsize()
+            size = float(axis.majorTicks[0].label1.get_fontsize())
             if pitch < size:
                 size = max(pitch, min(size, _SMALLEST_POINTS))
             step = math.ceil(size / pitch)
