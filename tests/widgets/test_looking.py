@@ -8,6 +8,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 import napari_tissuestats as ts
+from napari_tissuestats.analysis.quality.settings import QualitySettings
 from napari_tissuestats.analysis.results.map_colours import colours_of
 
 
@@ -27,6 +28,7 @@ def enter(window, text):
 
 
 def pixel_of(plot, view, x, y):
+    plot.grab()  # pyqtgraph lays a plot out when it is painted
     point = plot.mapFromScene(view.mapViewToScene(QPointF(x, y)))
     return point.x(), point.y()
 
@@ -95,6 +97,14 @@ def test_expression_is_a_click_from_a_score_and_is_kept_saved_and_reopened(windo
     window.click(colour_by.keep)
     enter(window, "racgap1")
     assert kept in window.viewer.layers and window.map is not kept
+    window.trigger(dock.save_menu, "Map as a figure...")
+    dialog = dock.keeping.figures.dialog
+    figure = save_as("map.svg")
+    window.qtbot.waitUntil(lambda: not dialog.busy, timeout=60_000)
+    window.click(dialog.save_button)
+    window.qtbot.waitUntil(lambda: figure.exists() and not dialog.busy, timeout=60_000)
+    assert "Racgap1" in figure.read_text() and "log-normalized" in figure.read_text()
+    dialog.close()
     save_as("saved.h5ad")
     window.trigger(dock.save_menu, "Save analysis...")
     window.viewer.layers.clear()
@@ -122,7 +132,9 @@ def test_limits_leave_cells_out_of_everything_and_can_be_widened_after_reopening
     view = counts.plot.plotItem.vb
     target = counts.bins.x.place(np.quantile(totals, 0.2))
     path = np.linspace(counts.lines["min_counts"].value(), target, 4)
-    drag_pixels(counts.plot.viewport(), *(pixel_of(counts.plot, view, x, 1) for x in path))
+    drag_pixels(
+        counts.plot.viewport(), *(pixel_of(counts.plot, view, x, view.viewRect().center().y()) for x in path)
+    )
     window.settle()
     limit = dock.cells.settings().quality.min_counts
     assert 0.1 < (totals < limit).mean() < 0.3 and counts.boxes["min_counts"].text() == f"{limit:g}"
@@ -146,6 +158,12 @@ def test_limits_leave_cells_out_of_everything_and_can_be_widened_after_reopening
     )
     assert left_out(window).tolist() == (~kept).tolist()
 
+    window.run(dock.clusters)
+    assert dock.looking.colour_by.names == ()
+    enter(window, "cluster")
+    clusters = dock.follower.study.tissue.obs["cluster"]
+    assert window.map.features["class"][kept].tolist() == clusters.tolist()
+    assert left_out(window).tolist() == (~kept).tolist()
     window.run(dock.genes)
     expected = ts.analyse(cells[kept].copy(), {"genes": {}})["genes"]
     pd.testing.assert_frame_equal(window.table("genes"), expected)
@@ -181,7 +199,7 @@ def test_limits_leave_cells_out_of_everything_and_can_be_widened_after_reopening
     assert dock.follower.study.values.n_cells == 300 and not left_out(window).any()
 
 
-def test_a_lasso_in_the_embedding_is_a_region_on_the_tissue(window, tmp_path):
+def test_a_lasso_in_the_embedding_is_a_region_and_so_are_selected_points(window, tmp_path):
     dock, pane = window.dock, window.dock.looking.embedding
     cells = ts.simulate(300, 40)
     cells.obs["side"] = pd.Categorical(np.where(np.arange(300) % 3, "upper right", "lower left"))
@@ -213,14 +231,26 @@ def test_a_lasso_in_the_embedding_is_a_region_on_the_tissue(window, tmp_path):
     assert window.region.name == "UMAP lasso" and window.region.inside.tolist() == is_low.tolist()
     assert has_rim() and len(window.viewer.layers[-1].data) == is_low.sum()
 
+    # Another section has its own colouring and limits, and the first gets its own back.
+    first = dock.follower.inputs.source.layer
+    dock.cells.set_limits(QualitySettings(min_counts=1))
+    window.settle()
+    shown = dock.display.shown
+    add_points_that_outnumber_their_table(window)
+    assert dock.looking.colour_by.box.text() == "" and not dock.cells.limits.given and not pane.isVisible()
+    dock.follower.inputs.source.layer.selected_data = {5, 10, 11, 99}
+    window.settle()
+    assert np.flatnonzero(window.region.inside).tolist() == [0, 1, 89]
+    dock.sections.show(first)
+    window.settle()
+    assert dock.looking.colour_by.box.text() == "side" and dock.display.shown is shown
+    assert dock.cells.limits.min_counts == 1 and pane.isVisible() and has_rim()
 
-def test_selected_points_are_a_region_although_some_have_no_row(window):
+
+def add_points_that_outnumber_their_table(window):
     cells = ts.simulate(100, 40)
     cells.obs["region"], cells.obs["id"] = "spots", np.arange(100)
     cells.uns["spatialdata_attrs"] = {"region": "spots", "region_key": "region", "instance_key": "id"}
     metadata = {"adata": cells[10:].copy(), "name": "spots", "indices": list(range(100))}
-    layer = window.viewer.add_points(cells.obsm["spatial"][:, ::-1], metadata=metadata, name="spots")
+    window.viewer.add_points(cells.obsm["spatial"][:, ::-1], metadata=metadata, name="spots")
     window.settle()
-    layer.selected_data = {5, 10, 11, 99}
-    window.settle()
-    assert np.flatnonzero(window.region.inside).tolist() == [0, 1, 89]

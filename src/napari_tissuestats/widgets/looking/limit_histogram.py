@@ -18,6 +18,7 @@ from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.widgets.common.controls import tooltip
 
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_PIXELS_PER_DIGIT = 7
 _SHADE = "#808080a0"
 
 
@@ -91,6 +92,8 @@ class LimitHistogram(QWidget):
         self.plot.setYRange(0, 1.05 * heights.max(), padding=0)
         self._label("bottom", bins.x, (bins.edges[0], bins.edges[-1]), self._factor, self._unit)
         self._label("left", bins.y, (0, bins.counts.max()))
+        # Left to itself, the axis drops the labels that are wider than the last ones were.
+        self.plot.getAxis("left").setWidth(10 + _PIXELS_PER_DIGIT * len(f"{bins.counts.max():,}"))
         for line in self.lines.values():
             line.blockSignals(True)
             line.setBounds((edges[0], edges[-1]))

@@ -20,8 +20,6 @@ from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.forms.tab import Page
 from napari_tissuestats.widgets.looking.limit_histogram import LimitHistogram
 
-# Of one row of histograms, and of two. More would take the key's room.
-_HEIGHTS = (230, 320)
 _Measured = tuple[Mapping[str, Measure], dict[str, Bins]]
 
 
@@ -104,7 +102,6 @@ class QualityPage(Page):
             histogram.show_bins(bins[key], measure.caption)
             self._grid.addWidget(histogram, *divmod(number, 2))
             histogram.show()
-        self.pane.setMaximumHeight(_HEIGHTS[len(self._measures) > 2])
         self._use_theme()
         self._mark_mapped()
         self._show_limits()
