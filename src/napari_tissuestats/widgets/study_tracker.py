@@ -33,7 +33,9 @@ class Inputs:
     settings: StudySettings
 
     def prepare(self) -> Study:
-        return prepare(self.source.tissue(), self.settings)
+        study = prepare(self.source.tissue(), self.settings)
+        self.source.index_cells()
+        return study
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -195,6 +195,9 @@ class PointsSource(Source):
     def ground(self) -> dict[str, Any]:
         return {"centres": self.centres, "sizes": self.sizes}
 
+    def index_cells(self) -> None:
+        _ = self._tree
+
     def cell_at(self, world_position: Any) -> int | None:
         distance, cell = self._tree.query(self.layer.world_to_data(world_position))
         return int(cell) if distance <= self._drawn_sizes[cell] / 2 else None

@@ -152,6 +152,9 @@ class Source:
         """Give the layers the map's values and classes. `colour_layer` then colours them."""
         raise NotImplementedError
 
+    def index_cells(self) -> None:
+        """The slow part of `cell_at`, done ahead and off the window's thread."""
+
     def cell_at(self, world_position: Any) -> int | None:
         raise NotImplementedError
 

@@ -100,6 +100,7 @@ def _load(source: Source) -> _Loaded:
             "The layer's cells are not those of its saved analysis. Press Run to compute it anew."
         )
     saved.read_all()
+    source.index_cells()
     if json.loads(saved.view.get("shapes", "{}")):
         compile_shape_kernels()
     kept = unpack_kept_maps(saved.view.get(KEPT_MAPS, {}))
