@@ -26,13 +26,13 @@ from napari_tissuestats.layers.sources.section_layers import ORIGIN
 from napari_tissuestats.widgets.common.controls import add_action, main_window
 from napari_tissuestats.widgets.common.wording import use_words
 from napari_tissuestats.widgets.forms.cells_panel import CellsPanel
-from napari_tissuestats.widgets.forms.pages import make_analysis_tabs, make_pages, position
 from napari_tissuestats.widgets.forms.region_tab import RegionTab
 from napari_tissuestats.widgets.forms.tab import Page, Tab
 from napari_tissuestats.widgets.layout.chooser import Chooser
 from napari_tissuestats.widgets.layout.frame import WIDTH, DockFrame
 from napari_tissuestats.widgets.looking.first_look import FirstLook
 from napari_tissuestats.widgets.opening import FileOpener
+from napari_tissuestats.widgets.pages import make_analysis_tabs, make_pages, position
 from napari_tissuestats.widgets.regions.menus import RegionMenus
 from napari_tissuestats.widgets.regions.tracker import RegionTracker
 from napari_tissuestats.widgets.results.presenter import Presenter
@@ -112,8 +112,8 @@ class TissueStats(QWidget):
     @property
     def busy(self) -> bool:
         following = self.follower.worker.busy or self.follower.pause.isActive()
-        parts = (self.runs.worker, self.presenter, self.tracker, self.looking, *self.tabs.pages)
-        return following or any(part.busy for part in parts)
+        drawing = self.presenter.busy or self.tracker.busy or self.looking.busy
+        return following or drawing or self.runs.worker.busy or any(tab.busy for tab in self.tabs.pages)
 
     def run(self, *tabs: Tab, scope: int = WHOLE) -> None:
         """Run the open tab, or these tabs in turn."""

@@ -1,6 +1,7 @@
 """The embeddings that a file brings."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,8 +46,8 @@ def _method_of(name: object) -> int | None:
     return next((rank for rank, method in enumerate(_METHODS) if method in heading(str(name))), None)
 
 
-def _is_plottable(part: object) -> bool:
-    if sparse.issparse(part) or np.ndim(part) != 2 or np.shape(part)[1] < 2:  # type: ignore[arg-type]
+def _is_plottable(part: Any) -> bool:
+    if sparse.issparse(part) or np.ndim(part) != 2 or np.shape(part)[1] < 2:
         return False
     kinds = part.dtypes if isinstance(part, pd.DataFrame) else [getattr(part, "dtype", np.dtype(object))]
     return all(kind.kind in "iuf" for kind in kinds)

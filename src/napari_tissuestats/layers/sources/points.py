@@ -49,7 +49,7 @@ class PointsSource(Source):
         # `centres` and `sizes` lose those without a row, once the table is joined.
         self._all_centres = self.centres
         self._all_sizes = self.sizes
-        self._places = np.arange(len(self.centres))
+        self._places: Ints = np.arange(len(self.centres))
 
     @property
     def rows_in_layer(self) -> Ints:
