@@ -4,9 +4,8 @@ import sys
 import threading
 
 import pytest
-from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
-from qtpy.QtGui import QDragEnterEvent, QDropEvent
-from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QScrollArea
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QMenu, QScrollArea
 
 
 class Window:
@@ -29,11 +28,9 @@ class Window:
 
     def drop(self, *paths):
         """On the dock."""
-        files = QMimeData()
-        files.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
-        how = Qt.DropAction.CopyAction, files, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-        for event in (QDragEnterEvent(QPointF(9, 9), *how), QDropEvent(QPointF(9, 9), *how)):
-            QApplication.sendEvent(self.dock, event)
+        from mouse import drop
+
+        drop(self.dock, *paths)
         self.settle()
 
     def click(self, button):

@@ -248,7 +248,7 @@ def test_layer_removed_during_a_run_leaves_the_dock_ready(sample, data):
     assert "GABA" in sample.results.summary.text()
 
 
-def test_closing_the_dock_takes_its_results_along(sample):
+def test_a_closed_dock_can_be_deleted(sample):
     sample.run(sample.dock.genes)
     sample.viewer.window.remove_dock_widget(sample.dock)
     assert not sample.viewer.window.dock_widgets
