@@ -117,7 +117,9 @@ class Map:
         high = next((top for top in (np.quantile(known, 0.99), known.max()) if top > low), low + 1)
         if not self.signed:
             return low, float(high)
-        end = float(f"{high:.2g}")
+        # Deep low patches must not dim the high ones, which are what a reader looks for.
+        highest = np.nanquantile(np.asarray(self.values), 0.99)
+        end = float(f"{np.clip(highest, high / 3, high):.2g}")
         return -end, end
 
     @cached_property
