@@ -18,6 +18,7 @@ import napari_tissuestats as ts
 
 sys.path.append(str(ROOT / "tests"))
 import nulls
+import type_layouts
 
 MEANS = (0.02, 0.2, 5)
 SHUFFLES = 999
@@ -35,6 +36,15 @@ _LOCAL = {
     "LOSH": ts.losh,
 }
 _ALLOWANCES: dict[str, dict[str, str]] = {"default": {}, "default, within": {"within": "type"}}
+TYPE_KINDS: dict[str, dict[str, Any]] = {
+    "mixed patches": {"count": 8},
+    "solid patches": {"count": 8, "sharpness": 20},
+    "types of 10%": {"count": 6, "share": 0.1},
+    "types of 1%": {"count": 12, "share": 0.01},
+    "solid types of 1%": {"count": 12, "share": 0.01, "sharpness": 20},
+}
+_NULL_PAIRS_OF_TYPES = 2000
+_PLANTED_PAIRS_OF_TYPES = 50
 P = dict[Any, Any]
 """p by test, or by (statistic, test) where one draw serves several statistics."""
 
@@ -94,6 +104,10 @@ def all_cases() -> Iterator[Case]:
     # Counting noise makes a field look like many patches. Only high counts of large domains get the caution.
     for statistic, smooth in (("Gene pairs", _smooth_genes), ("Metabolite pairs", _smooth_metabolites)):
         yield Case(f"{statistic}, smooth", "even depth", "domains", partial(smooth, 0.5, mean=50))
+    for setting, kind in TYPE_KINDS.items():
+        for tissue, length in (("even depth", 0.02), ("even depth", 0.08), ("three samples", 0.04)):
+            draw_types = partial(_neighbouring_types, kind | {"length": length})
+            yield Case("Neighbouring types", tissue, f"{setting}, length {length}", draw_types)
 
 
 def _affordable(cells: Any, values: float, most: int) -> int:
@@ -312,3 +326,19 @@ def _lattice_by_type(mean: float, rng: Any, cells: Any, planted: bool) -> P:
     return {
         (f"{name}, by type", test): tables[test][key]["p"] for key, name in _GLOBAL.items() for test in tables
     }
+
+
+def _neighbouring_types(kind: dict[str, Any], rng: Any, cells: Any, planted: bool) -> P:
+    """A planted relation counts as found only with its own sign."""
+    found: P = {}
+    draw = partial(type_layouts.drawn_pairs, rng, cells, **kind)
+    if not planted:
+        each = kind["count"] * (kind["count"] - 1) // 2
+        pairs = pd.concat(draw() for _ in range(1 + _NULL_PAIRS_OF_TYPES // each))
+    for statistic, relation in (("Types that attract", 0.8), ("Types that avoid", -0.8)):
+        if planted:
+            pairs = pd.concat(draw(relation=relation) for _ in range(_PLANTED_PAIRS_OF_TYPES))
+            pairs.loc[pairs["z"].to_numpy() * relation <= 0, ["p", "p_spatial"]] = 1
+        found[statistic, "default"] = pairs["p_spatial"]
+        found[statistic, "shuffled labels"] = pairs["p"]
+    return found

@@ -19,6 +19,7 @@ _PICTURES = {
     "genes": ("Genes", "Gene pairs", "Metabolites"),
     "smooth": ("Gene pairs, smooth", "Metabolite pairs, smooth"),
     "depth": ("Metabolite pairs", "Metabolite pairs, weak"),
+    "neighbours": ("Types that attract", "Types that avoid"),
     "lattice": (*_GLOBAL, "Local Moran", "Local Geary", "Gi", "LOSH"),
     "types": tuple(
         f"{name}, by type" for name in ("Genes", "Gene pairs", "Metabolites", "Metabolite pairs", *_GLOBAL)

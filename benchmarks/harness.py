@@ -25,6 +25,7 @@ PEERS = {
     "hotspot": ["hotspotsc==1.1.3"],
     "squidpy": ["squidpy==1.8.2"],
     "esda": ["esda==2.9.0", "numba"],
+    "sm-rust": ["sm-rust==0.0.6", "numpy"],
 }
 
 

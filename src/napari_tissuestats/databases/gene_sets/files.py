@@ -1,6 +1,7 @@
 """A user's file of gene sets: GMT, or a table that is long or wide."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import chain, zip_longest
@@ -187,9 +188,7 @@ def _of_wide(grid: Grid, columns: Grid, path: Path, is_gene: IsGene) -> Sets:
     if across and down and all(is_gene(line[0]) for line in lines):
         notify(f"{path.name} names no set, so all its genes are taken as one.")
         return _gathered([(path.stem, _genes_in(chain(*grid)))])
-    sets = _gathered(
-        (line[0] or f"Set {number}", _genes_in(line[1:])) for number, line in enumerate(lines, 1)
-    )
+    sets = _gathered((line[0], _genes_in(line[1:])) for line in lines)
     notify(
         f"{path.name} is read as {counted(len(sets), 'set')}, one in each {'row' if by_rows else 'column'}: "
         f"{listed(sets, 3)}. If that is wrong, use the two columns set and gene."
@@ -202,9 +201,11 @@ def _genes_in(cells: Iterable[str]) -> list[str]:
 
 
 def _gathered(entries: Iterable[tuple[str, list[str]]]) -> Sets:
-    """Names that differ only in their letter case are one."""
+    """Names that differ only in the case or the width of their letters are one."""
     spellings: dict[str, str] = {}
     sets: Sets = {}
-    for name, genes in entries:
-        sets.setdefault(spellings.setdefault(name.casefold(), name), []).extend(filter(None, genes))
+    for number, (given, genes) in enumerate(entries, start=1):
+        name = given or f"Set {number}"
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        sets.setdefault(spellings.setdefault(key, name), []).extend(filter(None, genes))
     return sets

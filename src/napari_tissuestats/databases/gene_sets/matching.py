@@ -1,5 +1,6 @@
 """Gene sets cut to the measured genes."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -47,7 +48,7 @@ def matched_sets(given: GivenSets, genes: GeneNames) -> GeneSets:
 
     @cache
     def column_of(gene: str) -> int | None:
-        symbols = [gene, *other_symbols.get(gene, ())]
+        symbols = [gene, unicodedata.normalize("NFKC", gene).rstrip("."), *other_symbols.get(gene, ())]
         symbols += [*symbols_of(gene, "human"), *symbols_of(gene, "mouse")]
         columns = next(filter(None, map(genes.columns_of, symbols)), None)
         return columns[0] if columns else marker_of(gene, genes)
