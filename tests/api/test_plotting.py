@@ -238,7 +238,7 @@ def test_wrong_values_and_plain_tables_are_refused(cells, result):
     with pytest.raises(ts.InputError, match="columns of obs are: zone, cell_type"):
         ts.pl.spatial(cells, "celltype")
     with pytest.raises(ts.InputError, match="each of the 400 cells"):
-        ts.pl.spatial(cells, ["SLC2A1", "AQP4"])
+        ts.pl.spatial(cells, [1.0, 2.0])
     with pytest.raises(ts.InputError, match="what analyse"):
         ts.pl.map(dict(result), "genes")
 
