@@ -20,7 +20,7 @@ from napari_tissuestats.layers.sources.choice import holds_cells, source_of
 from napari_tissuestats.layers.sources.source import MADE_BY_US, Source, has_numbers
 from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.forms.cells_panel import LOOKING, CellsPanel
-from napari_tissuestats.widgets.sections.layer_choice import LayerChoice
+from napari_tissuestats.widgets.forms.layer_choice import LayerChoice
 
 _PAUSE_MS = 200
 PLACEMENT_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units")
