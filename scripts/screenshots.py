@@ -122,6 +122,7 @@ def region() -> None:
     dock.tabs.setCurrentWidget(dock.region)
     settle(dock)
     next(tool for tool in dock.region.draw_menu.actions() if tool.text() == "Ellipse").trigger()
+    settle(dock)
     low, high = dock.viewer.layers.get_extent([dock.tracker.source.layer]).world
     mouse.drag(*(low + (high - low) * np.array([(0.28, 0.27), (0.4, 0.35), (0.5, 0.43)])))
     settle(dock)

@@ -30,7 +30,7 @@ def nasty_cells():
 
 @pytest.fixture(params=["file", "turned points", "mask"])
 def worked(request, window, tmp_path):
-    """Every tab run, a drawn region and one from a column, and a run on a region."""
+    """Five analyses run, a drawn region and one from a column, and a run on a region."""
     cells, dock = nasty_cells(), window.dock
     if request.param == "file":
         cells.write_h5ad(path := tmp_path / "it's µ.h5ad")
@@ -46,7 +46,7 @@ def worked(request, window, tmp_path):
         )
     window.settle()
     dock.cell_types.testing.permutations.value, dock.genes.top.value = 30, 12
-    for tab in dock.analyses:
+    for tab in (dock.genes, dock.metabolites, dock.hot_spots, dock.zones, dock.cell_types):
         window.run(tab)
     window.open_tab(dock.region)
     window.trigger(dock.region.take_menu, "A column", "zone", NASTY[0])

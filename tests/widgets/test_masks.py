@@ -10,6 +10,7 @@ def test_a_dropped_folder_shows_each_mask_on_its_image(window, data):
     assert [layer.name for layer in window.viewer.layers] == [
         *(f"channel {n}" for n in range(5)),
         "imc_pancreas",
+        "Sample names",
     ]
     study = window.dock.follower.study
     assert (list(study.graph.samples.names), study.model) == (["E34", "G01", "J02"], "normal")
