@@ -5,6 +5,7 @@ cells is counted in the largest boxes that do not touch, so every pair counts on
 a fixed fraction of itself. This is the bookkeeping of the fast multipole method (Greengard and Rokhlin 1987).
 """
 
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -38,8 +39,9 @@ class _Level(NamedTuple):
 
 
 class Separations:
-    def __init__(self, positions: Floats, samples: Samples) -> None:
-        corners = _smallest_boxes(positions, samples)
+    def __init__(self, positions: Floats, samples: Samples, spacing: float | None = None) -> None:
+        """`spacing` is the cells' typical one, where that is known already."""
+        corners = _smallest_boxes(positions, samples, spacing or typical_spacing(positions, samples))
         depth = max(int(corners.max()).bit_length(), 1)
         self._order = np.lexsort((_z_order(corners, depth), samples.codes)).astype(np.uint32)
         corners, sample, tiers = corners[self._order], samples.codes[self._order], []
@@ -52,7 +54,7 @@ class Separations:
         self._levels: list[_Level] = []
         self._n_samples, self._n_classes = len(samples), 1
         for height in reversed(range(depth)):
-            classes = _classes(positions.shape[1], height == 0, depth - height <= _COARSE_LEVELS)
+            classes = _classes(positions.shape[1], height == 0, depth - height <= _COARSE_LEVELS).copy()
             classes[classes >= 0] += self._n_classes
             self._n_classes = max(self._n_classes, classes.max() + 1)
             level = _Level(*tiers[height], tiers[height + 1][2], touching, classes)
@@ -84,15 +86,16 @@ class Separations:
         return found
 
 
-def _smallest_boxes(positions: Floats, samples: Samples) -> Ints:
+def _smallest_boxes(positions: Floats, samples: Samples, spacing: float) -> Ints:
     """Of about one cell each."""
     low = np.minimum.reduceat(positions[samples.order], samples.bounds[:-1])
     offsets = positions - low[samples.codes]
-    side = max(typical_spacing(positions, samples), offsets.max() / (2**_MOST_LEVELS - 1))
+    side = max(spacing, offsets.max() / (2**_MOST_LEVELS - 1))
     # Rounded, so that the cells of a regular grid sit in the middle of their boxes.
     return np.pad(np.round(offsets / side).astype(np.int32), ((0, 0), (0, 3 - positions.shape[1])))
 
 
+@cache
 def _classes(axes: int, finest: bool, coarse: bool) -> Ints:
     """Directions are kept apart, since two sets of parallel streaks overlap by chance more than round patches do."""
     classes, numbers = np.full((2 * _REACH + 1,) * 3, -1), dict[tuple[int, ...], int]()

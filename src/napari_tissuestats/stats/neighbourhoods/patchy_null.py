@@ -18,6 +18,7 @@ from napari_tissuestats.stats.nulls.spatial import MARGIN
 
 _TYPES_IN_A_BLOCK = LANES // 2
 _ROUNDS = 100
+_PROBES = 2000
 
 
 def patchy_variance(graph: Graph, types: Types, joins: JoinCounts) -> Floats:
@@ -60,7 +61,7 @@ def _covariances(graph: Graph, types: Types) -> tuple[Floats, Floats]:
     """Classes of separation x types: of each type's indicator, and of its sum over a cell's neighbours."""
     samples = graph.samples
     weights = graph.weights
-    separations = cancellable(partial(Separations, graph.positions, samples))
+    separations = cancellable(partial(Separations, graph.positions, samples, _spacing(graph)))
     own = []
     lagged = []
     parts = slices(len(types), _TYPES_IN_A_BLOCK)
@@ -76,6 +77,22 @@ def _covariances(graph: Graph, types: Types) -> tuple[Floats, Floats]:
         own.append(found[:, :width])
         lagged.append(found[:, _TYPES_IN_A_BLOCK:][:, :width])
     return np.hstack(own), np.hstack(lagged)
+
+
+def _spacing(graph: Graph) -> float | None:
+    """The median of some cells' shortest edges, since a new search for neighbours would double the time."""
+    assert graph.positions is not None
+    cells = np.flatnonzero(~graph.isolated)[:: 1 + graph.n_cells // _PROBES]
+    if not len(cells):
+        return None
+    edges = graph.weights[cells]
+    offsets = graph.positions[edges.indices] - np.repeat(
+        graph.positions[cells], np.diff(edges.indptr), axis=0
+    )
+    lengths = np.linalg.norm(offsets, axis=1)
+    shortest = np.minimum.reduceat(np.where(lengths > 0, lengths, np.inf), edges.indptr[:-1])
+    median = float(np.median(shortest))
+    return median if np.isfinite(median) else None
 
 
 @kernel
