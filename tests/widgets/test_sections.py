@@ -68,6 +68,8 @@ def test_each_section_keeps_its_layers_regions_options_and_results(window, tmp_p
     window.run(dock.genes)
     gene = window.click_row(2)["gene"]
     result, first_map = window.results.result, window.map
+    dock.distances.to.value = dock.tracker.current
+    dock.gene_sets.typed.value = "Mine: AQP4"
     first.visible = False
     camera.zoom = 3
 
@@ -76,7 +78,7 @@ def test_each_section_keeps_its_layers_regions_options_and_results(window, tmp_p
     assert visible(window) == {"second stain", "second"}
     assert camera.center[-2:] == pytest.approx(second.extent.world.mean(axis=0))
     assert not dock.tracker.sketches and window.results.result is None and dock.cells.k.value == 6
-    assert dock.genes.top.value != 5
+    assert dock.genes.top.value != 5 and not dock.gene_sets.typed.value
     viewer.layers["first stain"].visible = True
     viewer.layers["second stain"].visible = False
     assert stage_of(dock, dock.tracker.source, zoomed=False)().backdrop is None
@@ -90,6 +92,10 @@ def test_each_section_keeps_its_layers_regions_options_and_results(window, tmp_p
     assert window.results.result is result and window.results.selection()[1]["gene"] == gene
     assert (dock.cells.k.value, dock.genes.top.value, window.results.stale.text()) == (8, 5, "")
     assert [one.name for one in dock.tracker.sketches.values()] == ["Region 1"]
+    assert (dock.distances.to.current_choice, dock.gene_sets.typed.value) == (
+        "region: Region 1",
+        "Mine: AQP4",
+    )
     window.click_row(0)
     assert window.map is first_map
 
@@ -104,6 +110,7 @@ def test_each_section_keeps_its_layers_regions_options_and_results(window, tmp_p
     assert dock.runs.runs_of(first)[0].result is not result
 
     cells = weakref.ref(second.metadata["adata"])
+    last_cells = weakref.ref(first.metadata["adata"])
     del second, second_result
     asked = answer("Cancel")
     window.click(dock.cells.close_section)
@@ -114,6 +121,11 @@ def test_each_section_keeps_its_layers_regions_options_and_results(window, tmp_p
     assert "second stain" not in viewer.layers and dock.cells.layer.current_choice == "first"
     gc.collect()
     assert cells() is None
+    del result, first_map
+    dock.sections.close()
+    window.settle()
+    gc.collect()
+    assert not viewer.layers and last_cells() is None
 
 
 def test_an_image_with_its_mask_is_a_section_and_a_second_mask_joins_it(window, tmp_path, monkeypatch):

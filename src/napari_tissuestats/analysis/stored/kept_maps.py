@@ -52,9 +52,9 @@ def _packed(shown: Map) -> dict[str, Any]:
 
 
 def _unpacked(stored: Mapping[str, Any]) -> Map:
+    arrays = {name: np.asarray(stored[name]) for name in _ARRAYS if name in stored}
     return Map(
-        **_fields_of(Map, stored["about"]),
-        **{name: np.asarray(stored[name]) for name in _ARRAYS if name in stored},
+        **(_fields_of(Map, stored["about"]) | arrays),
         twin=_unpacked(stored["twin"]) if "twin" in stored else None,
         blended=tuple(map(_unpacked, _in_order(stored["blended"]))),
         style=MapStyle(**_fields_of(MapStyle, stored["style"])),

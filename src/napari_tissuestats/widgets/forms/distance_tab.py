@@ -1,6 +1,6 @@
 """The options of distances, with one box that offers the column's types and the regions that were drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -43,6 +43,7 @@ class DistanceTab(Tab):
     def connect_dock(self, dock: Any) -> None:
         self._regions = dock.tracker
         dock.tracker.listed.connect(self._offer)
+        dock.follower.entering.connect(self._forget_study)
 
     def own_widgets(self, *, more: bool) -> Sequence[Widget]:
         widgets = list(super().own_widgets(more=more))
@@ -64,6 +65,18 @@ class DistanceTab(Tab):
         super().show_settings(settings)
         self._offer()
         set_choice(self.to, self._saved)
+
+    def take_options(self) -> dict[str, Any]:
+        return super().take_options() | {"to": self.to.value, "saved": self._saved}
+
+    def put_options(self, options: Mapping[str, Any]) -> None:
+        super().put_options(options)
+        self._saved = options["saved"]
+        self._offer()
+        self.to.value = options["to"] if options["to"] in self.to.choices else _EACH
+
+    def _forget_study(self) -> None:
+        self._study = self._written = None
 
     def show_study(self, study: Study) -> None:
         super().show_study(study)

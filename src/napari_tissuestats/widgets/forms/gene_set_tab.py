@@ -1,8 +1,9 @@
 """The options of gene sets: Recon 2, a file, or a box to type or paste sets into."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from magicgui.widgets import FileEdit, TextEdit, Widget
 
@@ -50,6 +51,16 @@ class GeneSetTab(Tab):
             self.file.value = Path(settings.sets)
             self.source.value = A_FILE
         super().show_settings(settings)
+
+    def take_options(self) -> dict[str, Any]:
+        return super().take_options() | {"sets": (self.source.value, self.file.value, self.typed.value)}
+
+    def put_options(self, options: Mapping[str, Any]) -> None:
+        super().put_options(options)
+        source, file, typed = options["sets"]
+        self.source.value = source
+        self.file.value = file
+        self.typed.native.setPlainText(typed)
 
     def show_what_applies(self) -> None:
         super().show_what_applies()

@@ -1,6 +1,7 @@
 """An analysis's tab, made from its declaration."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from magicgui.widgets import Widget
@@ -9,6 +10,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tissuestats.analysis.declaration import Analysis
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.options import with_values
 from napari_tissuestats.base.validation import Settings
 from napari_tissuestats.widgets.common.controls import Section, Text
@@ -75,6 +77,19 @@ class Tab(Section):
         self.form.show_settings(settings)
         self.blockSignals(False)
         self.changed.emit()
+
+    def take_options(self) -> dict[str, Any]:
+        """As they stand, hidden and unfinished ones too, for a section that is left. A tab adds its own boxes."""
+        options = {}
+        for key, control in self.form.controls.items():
+            with suppress(InputError):  # a file that is still to be chosen
+                options[key] = control.value()
+        return options
+
+    def put_options(self, options: Mapping[str, Any]) -> None:
+        for key, control in self.form.controls.items():
+            if key in options:
+                control.show_value(options[key])
 
     def show_study(self, study: Study) -> None:
         self.form.show_study(study)

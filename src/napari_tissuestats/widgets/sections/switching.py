@@ -1,7 +1,6 @@
 """Each section's work, set aside when the user turns to another and put back on return."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -11,18 +10,17 @@ from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QInputDialog
 
 from napari_tissuestats.analysis.study.study import Study
-from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.layers.maps.layer_list import Stack
 from napari_tissuestats.layers.sections.membership import Section
 from napari_tissuestats.layers.sections.showing import SectionView
 from napari_tissuestats.layers.sources.choice import holds_cells
 from napari_tissuestats.layers.sources.section_layers import SECTION
 from napari_tissuestats.layers.sources.source import MADE_BY_US
+from napari_tissuestats.widgets.forms.tab import Tab
 from napari_tissuestats.widgets.results.presenter import Showing
 from napari_tissuestats.widgets.saving.dock_parts import DockParts
 
-_Options = dict[tuple[str, str], Any]
-"""By the keys of the tab and of the option."""
+_Options = dict[Tab, dict[str, Any]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,18 +150,11 @@ class Sections(QObject):
             self._stack.remove(aside.showing.layers)
 
     def _take_options(self) -> _Options:
-        options = {}
-        for tab in self._dock.tabs.pages:
-            for key, control in tab.form.controls.items():
-                with suppress(InputError):  # a file that is still to be chosen
-                    options[tab.analysis.key, key] = control.value()
-        return options
+        return {tab: tab.take_options() for tab in self._dock.tabs.pages}
 
     def _put_options(self, options: _Options) -> None:
-        for tab in self._dock.tabs.pages:
+        for tab, own in options.items():
             tab.blockSignals(True)  # or a changed option would start a run
-            for key, control in tab.form.controls.items():
-                if (tab.analysis.key, key) in options:
-                    control.show_value(options[tab.analysis.key, key])
+            tab.put_options(own)
             tab.blockSignals(False)
             tab.changed.emit()

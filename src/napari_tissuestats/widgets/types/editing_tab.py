@@ -1,6 +1,6 @@
 """What the tabs of clusters and of gates share: a setting that is edited with buttons, and can be undone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -65,6 +65,13 @@ class EditingTab(Tab):
     def show_settings(self, settings: Settings) -> None:
         self._earlier.clear()
         super().show_settings(settings)
+
+    def take_options(self) -> dict[str, Any]:
+        return super().take_options() | {"undo": tuple(self._earlier)}
+
+    def put_options(self, options: Mapping[str, Any]) -> None:
+        self._earlier = list(options["undo"])
+        super().put_options(options)
 
     @property
     def can_undo(self) -> bool:
