@@ -17,9 +17,7 @@ from napari_tissuestats.layers.sources.source import MADE_BY_US, placement
 _CHANGED = "tissuestats_changed"
 """The metadata key of the look that an image was given, and of each changed property's own and present value."""
 _FADED_OPACITY = 0.2
-_PALE_NEGATIVE = Colormap(
-    ["#ffffff", "#d6d6d6"], name="tissuestats pale negative", display_name="pale negative"
-)
+_NEGATIVE = Colormap([(0, 0, 0, 0), (0, 0, 0, 0.8)], name="tissuestats negative", display_name="negative")
 
 
 class ImageFading:
@@ -64,15 +62,14 @@ class ImageFading:
         # napari draws its lowest layer on black if that adds light, whatever the theme.
         if self.images and self.images[0].blending == "additive":
             return True
-        opaque = [
-            one for one in self.images if one.opacity > 0.5 and one.blending not in ("additive", "minimum")
-        ]
+        opaque = [one for one in self.images if one.opacity > 0.5 and one.blending != "additive"]
         if opaque:
             return _looks_dark(opaque[-1])
         return has_dark_canvas(self._viewer)
 
     def _change(self, image: Layer, look: str) -> None:
         wanted: dict[str, Any] = {}
+        faded = image.opacity * _FADED_OPACITY
         if look == "transparent":
             wanted = {"opacity": 0.0}
         elif look == "grey" and image.rgb:
@@ -85,9 +82,9 @@ class ImageFading:
             and (image.blending == "additive" or _looks_dark(image))
         ):
             # Fluorescence cannot fade into white but as its negative.
-            wanted = {"colormap": _PALE_NEGATIVE, "blending": "minimum"}
+            wanted = {"colormap": _NEGATIVE, "blending": "translucent_no_depth", "opacity": faded}
         else:
-            wanted = {"opacity": image.opacity * _FADED_OPACITY}
+            wanted = {"opacity": faded}
         changes = {}
         for name, value in wanted.items():
             own = getattr(image, name)
