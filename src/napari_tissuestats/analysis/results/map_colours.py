@@ -66,6 +66,7 @@ _ON_LIGHT = _Colours(
 )
 _UNLISTED = (0.5, 0.5, 0.5, 0.11)
 """Labels without a row are hardly there, since some masks number the gaps between their cells too."""
+_FURTHEST_FROM_INK = 0.35
 _FROM_MATPLOTLIB = ("viridis", "magma", "cividis")
 
 
@@ -108,9 +109,7 @@ def class_colours(shown: Map, dark: bool) -> Floats:
     own = [colours.swaps.get(colour, colour) for _, colour in shown.classes]
     if shown.style.isolated is not None and not shown.blended:
         chosen = shown.style.isolated
-        # Alone, a class that is meant to recede must stand out.
-        if shown.classes[chosen][1] in (QUIET, OTHER):
-            own[chosen] = colours.swaps[ALONE[1]]
+        own[chosen] = _standing_out(own[chosen], dark)
         own = [colour if code == chosen else colours.zero for code, colour in enumerate(own)]
     table = np.array([np.zeros(4), *map(rgba, own), _UNLISTED])
     if not shown.blended:
@@ -166,6 +165,15 @@ def is_dark(pixels: Any) -> bool:
 
 def _colours_on(dark: bool) -> _Colours:
     return _ON_DARK if dark else _ON_LIGHT
+
+
+def _standing_out(colour: str, dark: bool) -> str:
+    """Lighter or darker, if a class that is shown alone would be lost among the others."""
+    own = rgba(colour)[:3]
+    ink = float(dark)
+    distance = abs(float(own @ (0.299, 0.587, 0.114)) - ink)
+    kept = _FURTHEST_FROM_INK / max(distance, _FURTHEST_FROM_INK)
+    return as_hex(ink + (own - ink) * kept)
 
 
 def _listed(text: str, colours: _Colours) -> Floats:

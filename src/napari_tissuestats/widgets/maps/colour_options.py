@@ -66,7 +66,7 @@ class ColourOptions(QFrame):
             self._show_range(shown)
 
     def _lay_out(self) -> None:
-        self.setFrameShape(QFrame.Shape.StyledPanel)
+        self.setStyleSheet("ColourOptions { border: 1px solid #808080 }")
         self.setFixedWidth(300)
         ends = QHBoxLayout()
         for part in (self.low, Text("to"), self.high, self.automatic):

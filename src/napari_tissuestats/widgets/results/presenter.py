@@ -22,6 +22,7 @@ from napari_tissuestats.layers.maps.hover_text import Readout
 from napari_tissuestats.layers.sources.source import Source
 from napari_tissuestats.widgets.common.background_jobs import Worker
 from napari_tissuestats.widgets.forms.tab import Page, Tab
+from napari_tissuestats.widgets.maps.gl_context import use_canvas_context
 from napari_tissuestats.widgets.maps.key import MapKey
 from napari_tissuestats.widgets.regions.tracker import RegionTracker
 from napari_tissuestats.widgets.results.inspector import Inspector
@@ -110,11 +111,13 @@ class Presenter(QObject):
         return self._runs.finished.get((self._tab, self.scope))
 
     def attach(self) -> None:
+        self._viewer.layers.events.removing.connect(self._before_removal)
         self.display.attach()
         self.readout.attach()
         self.inspector.attach()
 
     def detach(self) -> None:
+        self._viewer.layers.events.removing.disconnect(self._before_removal)
         self.readout.detach()
         self.inspector.detach()
         self._refit.stop()
@@ -234,6 +237,9 @@ class Presenter(QObject):
                 self._wants_profile = False
                 self.results.show_state({"table": PROFILE})
         self.changed.emit()
+
+    def _before_removal(self) -> None:
+        use_canvas_context(self.parent())
 
     def _on_removed(self, layer: Layer) -> None:
         if any(ours.unique_id == layer.unique_id for ours in self.display.layers):
