@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from qtpy.QtCore import QObject
-from qtpy.QtWidgets import QAbstractButton, QLabel, QMenu, QTabBar, QWidget
+from qtpy.QtWidgets import QAbstractButton, QLabel, QLineEdit, QMenu, QTabBar, QWidget
 
 from napari_tissuestats.analysis.study.words import Words
 
@@ -31,6 +31,8 @@ def use_words(dock: QWidget, words: Words) -> None:
         _reword(part, "tip", part.toolTip(), part.setToolTip, words)
         if isinstance(part, QLabel | QAbstractButton):
             _reword(part, "text", part.text(), part.setText, words)
+        elif isinstance(part, QLineEdit):
+            _reword(part, "placeholder", part.placeholderText(), part.setPlaceholderText, words)
         elif isinstance(part, QTabBar):
             for place in range(part.count()):
                 _reword(part, f"tab {place}", part.tabText(place), partial(part.setTabText, place), words)
