@@ -5,6 +5,7 @@ from collections.abc import Callable
 from napari_tissuestats.analysis.declaration import Analysis
 from napari_tissuestats.analysis.registry import analyses
 from napari_tissuestats.widgets.forms.distance_tab import DistanceTab
+from napari_tissuestats.widgets.forms.domains_tab import DomainsTab
 from napari_tissuestats.widgets.forms.gene_set_tab import GeneSetTab
 from napari_tissuestats.widgets.forms.tab import Page, Tab
 from napari_tissuestats.widgets.looking.quality_page import QualityPage
@@ -16,6 +17,7 @@ OWN_TABS: dict[str, Callable[[Analysis], Tab]] = {
     "clusters": ClustersTab,
     "gates": GatesTab,
     "distances": DistanceTab,
+    "domains": DomainsTab,
     "gene_sets": GeneSetTab,
 }
 

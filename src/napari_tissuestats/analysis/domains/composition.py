@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from napari_tissuestats.analysis.results.marker_tables import GroupMarkers
-from napari_tissuestats.analysis.results.pictures import QUIET, HeatMap, Map, Picture, category_colour
+from napari_tissuestats.analysis.results.palette import QUIET, SKY, VERMILLION, YELLOW
+from napari_tissuestats.analysis.results.pictures import HeatMap, Map, Picture
 from napari_tissuestats.analysis.results.tables import Brief, ResultTable, View, empty_table
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.advice import named
@@ -23,7 +24,6 @@ _MOST_TYPES = 300
 _PRIOR_CELLS = 1
 _TRACE = 0.01
 """A domain is not said to be in a sample of which it is a smaller share."""
-_IN_DOMAIN = "#555555"
 
 
 def types_table(domains: GroupMarkers, column: str | None) -> ResultTable:
@@ -82,7 +82,10 @@ def samples_table(domains: GroupMarkers) -> ResultTable:
     shares = frame.pivot(index="sample", columns="domain", values="share")
     shares = shares.reindex(index=list(samples.names), columns=frame["domain"].unique())
     present = (shares >= _TRACE).sum()
-    summary = f"{(present == len(samples)).sum()} of {counted(len(present), 'domain')} are in every sample."
+    summary = f"Every domain is in all {len(samples):,} samples."
+    if (present < len(samples)).any():
+        spread = listed(f"{count:,} (domain {name})" for name, count in present.items())
+        summary = f"Of {len(samples):,} samples, the domains are in {spread}."
     if (present == 1).any():
         summary += (
             f" In one sample only, which may be biology or a batch: {listed(present.index[present == 1])}."
@@ -147,9 +150,9 @@ def _draw_type(domains: GroupMarkers, types: Types, row: pd.Series, _level: floa
     is_type = np.isin(types.codes, np.flatnonzero(types.names.astype(str) == name))
     inside: Bools = (domains.labels == row["domain"]).to_numpy()
     classes = (
-        (f"{name} in the domain", category_colour(0)),
-        (f"{name} elsewhere", category_colour(1)),
-        ("rest of the domain", _IN_DOMAIN),
+        (f"{name} in the domain", VERMILLION),
+        (f"{name} elsewhere", YELLOW),
+        ("rest of the domain", SKY),
         ("other cells", QUIET),
     )
     codes = np.select([is_type & inside, is_type, inside], [0, 1, 2], 3).astype(np.int16)
@@ -162,8 +165,8 @@ def _draw_in_sample(domains: GroupMarkers, row: pd.Series, _level: float) -> Pic
     inside: Bools = (domains.labels == domain).to_numpy()
     is_own = samples.codes == samples.names.index(row["sample"])
     classes = (
-        (f"in {row['sample']}", dict(domains.map_of_all.classes)[domain]),
-        ("in other samples", _IN_DOMAIN),
+        (f"in {row['sample']}", VERMILLION),
+        ("in other samples", SKY),
         ("other cells", QUIET),
     )
     codes = np.select([inside & is_own, inside], [0, 1], 2).astype(np.int16)

@@ -47,16 +47,23 @@ def analyse_domains(study: Study, settings: DomainSettings) -> Result:
         return sizes.assign(**_descriptions(domains, markers, types, metabolites))
 
     frame = study.recall("domains", describe)
+    views = (
+        View("All domains", partial(_draw_all, domains)),
+        View("This domain", partial(draw_domain, domains)),
+    )
+    if len(markers.frame) and not niches:
+        views = (
+            View("All domains", domains.draw_all),
+            View("This domain", domains.draw_group),
+            View("Best marker", domains.draw_best_marker),
+        )
     first = ResultTable(
         "domains",
         "Domains",
         frame,
         _summary(len(frame), niches, is_suggested=settings.n_domains is None),
-        "The domains were chosen to differ, so what sets them apart has effect sizes and no p-value.",
-        (
-            View("All domains", partial(_draw_all, domains)),
-            View("This domain", partial(draw_domain, domains)),
-        ),
+        "The domains were chosen to differ, so there are effect sizes and no p-values.",
+        views,
         types.plot if niches else markers.plot or types.plot,
         in_sample=lambda sample: _sizes(labels.iloc[study.rows_of(sample)]),
         labels=_LABELS,

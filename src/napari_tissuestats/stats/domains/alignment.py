@@ -45,7 +45,7 @@ def align_samples(scores: Floats, surroundings: Surroundings) -> Floats:
         return aligned
     # In these units a cell's own noise is 1 in every direction.
     factors = directions.by_correlation[:, : min(directions.patterned, _MOST_DIRECTIONS)]
-    space = factors / np.sqrt(1 - directions.correlations(factors))
+    space = factors * np.sqrt(1 + 1 / directions.noise(factors))
     random = np.random.default_rng(0)
     reference = np.empty((0, scores.shape[1]))
     for sample in track(np.argsort(-samples.sizes, kind="stable"), len(samples), "Aligning samples"):

@@ -8,8 +8,8 @@ from napari_tissuestats.base.progress import track
 from napari_tissuestats.stats.domains.features import DomainFeatures
 
 _ROUNDS = 3
-_PULL = 9
-"""The log odds that a cell is in the domain of all its neighbours."""
+_MOST_PULL = 11
+"""The log odds that a cell is in the domain of all its neighbours, where domains are broad."""
 _MOST_EVIDENCE = 4
 """The most log odds that a cell's own values give, so that one stray cell does not leave its domain."""
 
@@ -19,8 +19,12 @@ def sharpened(labels: Ints, features: DomainFeatures) -> Ints:
     labels = np.unique(labels, return_inverse=True)[1]
     shares = np.eye(labels.max() + 1, dtype=np.float32)[labels]
     evidence = _evidence(features.own, shares)
+    neighbours = features.surroundings.neighbours
+    # Where layers are thin, neighbours often lie in another one, and so say less.
+    agreement = float((neighbours @ shares)[np.arange(len(labels)), labels].mean())
+    pull = _MOST_PULL * agreement**2
     for _ in track(range(_ROUNDS), _ROUNDS, "Sharpening borders"):
-        shares = special.softmax(evidence + _PULL * (features.surroundings.neighbours @ shares), axis=1)
+        shares = special.softmax(evidence + pull * (neighbours @ shares), axis=1)
     found = shares.argmax(axis=1)
     # A domain that is thinner than a neighbourhood would be voted away, so it stays as it was.
     before = np.bincount(labels)

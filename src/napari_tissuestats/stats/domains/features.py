@@ -17,8 +17,10 @@ from napari_tissuestats.stats.grouping.components import Components
 from napari_tissuestats.stats.neighbourhoods.types import Types
 
 FEWEST_CELLS = 20
-SIGNAL_TO_NOISE = (3, 6, 12, 24, 48)
-"""Each scale averages over as many cells as give a direction this ratio of variances."""
+SCALES = 5
+_FINEST = 3
+_COARSEST = 48
+"""The ratio of signal to noise that averaging is to give a direction."""
 _MOST_DIRECTIONS = 20
 _SPARE_DIRECTIONS = 5
 """A faint, broad pattern does not stand out among near neighbours, but shows once it is averaged."""
@@ -98,8 +100,9 @@ def _features(values: Floats, graph: Graph, usable: Bools, surroundings: Surroun
     averaged: list[Floats] = []
     for ranking in (directions.by_correlation, directions.by_covariance):
         loadings = ranking[:, :kept]
-        signal = directions.correlations(loadings)
-        sizes = np.outer(SIGNAL_TO_NOISE, (1 - signal) / signal)
+        sizes = np.geomspace(
+            _FINEST * directions.least_noise(loadings), _COARSEST * directions.noise(loadings), SCALES
+        )
         averaged.extend(surroundings.averages(centred @ loadings.astype(np.float32), sizes))
     return DomainFeatures(
         graph=graph,

@@ -7,15 +7,15 @@ from sklearn.mixture import GaussianMixture
 
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.progress import track
-from napari_tissuestats.stats.domains.features import SIGNAL_TO_NOISE, DomainFeatures
+from napari_tissuestats.stats.domains.features import SCALES, DomainFeatures
 
 _WIDTHS = ((7, 0), (10, 2), (14, 5))
 """The most directions that a run takes, and how many of them may lie beyond the clearly patterned ones."""
-RUNS = 2 * len(SIGNAL_TO_NOISE) * len(_WIDTHS)
+RUNS = 3 * SCALES * len(_WIDTHS)
 _FITTED_CELLS = 4000
 _COMPARED_CELLS = 2500
-_SMALLEST_SHARE = 0.1
-"""Of a domain's average size. A smaller group is a few odd cells, and joins the domain most like it."""
+_SMALLEST_SHARE = 0.01
+"""Of all cells, or a tenth of an average domain if that is less. A smaller group joins the domain most like it."""
 _JITTER = 1e-3
 
 
@@ -42,11 +42,15 @@ def mixture_views(features: DomainFeatures, count: int) -> list[Floats]:
 
 
 def mixture_runs(features: DomainFeatures, count: int, random: np.random.Generator) -> Ints:
-    """Runs x cells."""
+    """Runs x cells. Every other run has a spare component, so that a few odd cells do not cost it a domain."""
     views = mixture_views(features, count)
-    return np.array(
-        [mixture_labels(one, count, random) for one in track(views, len(views), "Finding domains")]
-    )
+    sizes = [count + number % 2 for number in range(len(views))]
+    # The first ranking is the less easily misled by a strong technical gradient, so it also runs with the other size.
+    again = len(views) // 2
+    views += views[:again]
+    sizes += [2 * count + 1 - size for size in sizes[:again]]
+    runs = track(zip(views, sizes, strict=True), RUNS, "Finding domains")
+    return np.array([mixture_labels(view, size, random) for view, size in runs])
 
 
 def consensus(runs: Ints, count: int, random: np.random.Generator) -> Ints:
@@ -55,14 +59,14 @@ def consensus(runs: Ints, count: int, random: np.random.Generator) -> Ints:
     groups = _large_branches(hierarchy.linkage(pdist(some.T, "hamming"), "average"), count)
     agreement = np.zeros((runs.shape[1], len(groups)), np.float32)
     for labels, compared in zip(runs, some, strict=True):
-        shares = [np.bincount(compared[rows], minlength=count) / len(rows) for rows in groups]
+        shares = [np.bincount(compared[rows], minlength=count + 1) / len(rows) for rows in groups]
         agreement += np.array(shares, np.float32).T[labels]
     return np.asarray(agreement.argmax(axis=1))
 
 
 def _large_branches(tree: Floats, count: int) -> list[Ints]:
     """The leaves of each large branch, at the highest cut that has `count` of them or else the most."""
-    smallest = _SMALLEST_SHARE * (len(tree) + 1) / count
+    smallest = min(_SMALLEST_SHARE, 0.1 / count) * (len(tree) + 1)
     best: list[Ints] = []
     for cut in range(count, min(10 * count, len(tree) + 1) + 1):
         branch = hierarchy.fcluster(tree, cut, "maxclust")

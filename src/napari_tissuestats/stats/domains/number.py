@@ -14,9 +14,9 @@ from napari_tissuestats.stats.domains.mixtures import mixture_labels, mixture_vi
 MOST_SUGGESTED = 20
 _CELLS_PER_DOMAIN = 20
 _COMPARED_CELLS = 2000
-_VIEWS = (2, 7, 9, 19, 23, 27)
+_VIEWS = (5, 7, 9, 19, 23, 27)
 """Of `mixture_views`: both rankings, every width, and fine to coarse scales."""
-_LEAST_JACCARD = 0.6
+_LEAST_JACCARD = 0.55
 """Below it, a domain is taken not to recur."""
 _CLEARLY_WORSE = 2
 _PATIENCE = 3

@@ -1,7 +1,7 @@
 """Averages over each cell's surroundings, of any size."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,8 @@ from napari_tissuestats.graph.samples import Samples
 
 NEAREST = 12
 """Two whole rings of a hexagonal or a square lattice, so no direction is favoured there."""
-MOST_AVERAGED = 200
+_VERY_NEAREST = 4
+_MOST_AVERAGED = 200
 _MOST_STEPS = 40
 _NOISE_VALUES = 200_000
 
@@ -23,6 +24,8 @@ _NOISE_VALUES = 200_000
 class Surroundings:
     links: sparse.csr_array
     """1 from each cell to each of its neighbours."""
+    near_links: sparse.csr_array
+    """The same for its very nearest ones."""
     samples: Samples
 
     @classmethod
@@ -31,10 +34,10 @@ class Surroundings:
         rows = np.flatnonzero(usable)
         samples = graph.samples.subset(rows)
         if graph.positions is None:
-            weights = graph.weights[rows][:, rows]
-        else:
-            weights = knn_graph(graph.positions[rows], NEAREST, sample=samples).weights
-        return cls(sparse.csr_array(weights > 0, dtype=np.float32), samples)
+            links = _links(graph.subset(rows))
+            return cls(links, links, samples)
+        nearest = partial(knn_graph, graph.positions[rows], sample=samples)
+        return cls(_links(nearest(NEAREST)), _links(nearest(_VERY_NEAREST)), samples)
 
     @property
     def n_cells(self) -> int:
@@ -44,6 +47,13 @@ class Surroundings:
     def neighbours(self) -> sparse.csr_array:
         """Gives the mean of each cell's neighbours."""
         return _averaging(self.links)
+
+    @cached_property
+    def at_no_distance(self) -> sparse.csr_array:
+        """Extends the line through the means of the neighbours and of the very nearest, to the cell's own place."""
+        # In a plane, the mean distance of the k nearest cells grows as the root of k.
+        reach = 1 / (1 - (_VERY_NEAREST / NEAREST) ** 0.5)
+        return sparse.csr_array(self.neighbours + reach * (_averaging(self.near_links) - self.neighbours))
 
     @cached_property
     def step(self) -> sparse.csr_array:
@@ -62,7 +72,7 @@ class Surroundings:
         shape = self.n_cells, 1 + _NOISE_VALUES // max(self.n_cells, 2000)
         noise = np.random.default_rng(0).standard_normal(shape, np.float32)
         # An average over much of a sample would leave no domains in it.
-        most = min(MOST_AVERAGED, np.average(self.samples.sizes, weights=self.samples.sizes) / 10)
+        most = min(_MOST_AVERAGED, np.average(self.samples.sizes, weights=self.samples.sizes) / 10)
         sizes = [1.0]
         while len(sizes) <= _MOST_STEPS and sizes[-1] < most:
             noise = self.step @ noise
@@ -81,6 +91,10 @@ class Surroundings:
             for scale in np.flatnonzero(shares.any(axis=1)):
                 found[scale] += fields * shares[scale]
         return found
+
+
+def _links(graph: Graph) -> sparse.csr_array:
+    return sparse.csr_array(graph.weights > 0, dtype=np.float32)
 
 
 def _averaging(links: sparse.csr_array) -> sparse.csr_array:
