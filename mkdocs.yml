@@ -57,6 +57,7 @@ nav:
       - looking.md
       - results.md
       - which-test.md
+      - cell-types.md
       - domains.md
       - regions.md
       - keeping.md

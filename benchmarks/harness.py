@@ -24,6 +24,7 @@ PEERS = {
     "harreman": ["torch==2.13.0", "harreman==0.1.4"],
     "hotspot": ["hotspotsc==1.1.3"],
     "squidpy": ["squidpy==1.8.2"],
+    "scanpy": ["scanpy==1.11.5", "igraph"],
     "esda": ["esda==2.9.0", "numba"],
     "sm-rust": ["sm-rust==0.0.6", "numpy"],
 }

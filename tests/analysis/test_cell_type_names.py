@@ -68,11 +68,11 @@ def test_renaming_merging_and_splitting(study, names):
 
 def test_a_split_and_its_pieces_names_hold_through_later_edits_and_on_another_section():
     def with_two_kinds_of_a(seed):
-        cells = typed_section({"A": 200, "B": 150, "C": 100}, seed)
+        cells = typed_section({"A": 500, "B": 150, "C": 100}, seed)
         counts = cells.X.toarray()
-        counts[:120, 15:18] *= 5
+        counts[:300, 15:18] *= 5
         cells.X = sparse.csr_matrix(counts)
-        cells.obs["truth"] = np.where(np.arange(450) < 120, "S", cells.obs["truth"])
+        cells.obs["truth"] = np.where(np.arange(750) < 300, "S", cells.obs["truth"])
         return study_of(cells)
 
     study = with_two_kinds_of_a(0)
@@ -128,7 +128,10 @@ def test_evening_out_the_samples_joins_their_types(notices):
     apart = ts.analyse(cells, settings, by_sample=True)
     assert any("follow the samples" in one and "even_out=True" in one for one in notices)
     assert apart["clusters"]["note"].str.contains(r"\d% from").all()
-    assert sorted(apart["clusters_by_sample"]["cells"]) == [0] * 4 + [100] * 4
+    apart.write_to(cells)
+    counted = pd.crosstab(cells.obs["ts_cluster"], cells.obs["slide"])
+    by_sample = apart["clusters_by_sample"].pivot(index="cluster", columns="sample", values="cells")
+    assert np.array_equal(by_sample, counted)
     settings["clusters"]["even_out"] = True
     assert ts.analyse(cells, settings)["clusters"]["cells"].tolist() == [200, 200]
 

@@ -30,8 +30,8 @@ def test_planted_types_are_found_and_an_empty_cell_has_none(notices, tmp_path):
     backed.file.close()
 
 
-# The bars are scanpy 1.11's best mean of three seeds, with or without scaling; benchmarks/clusters.py reruns it.
-@pytest.mark.parametrize(("name", "scanpys"), [("prefrontal", 0.363), ("cortex", 0.341)])
+# The bars are scanpy 1.11's better mean of five seeds, with or without scaling; benchmarks/clusters.py reruns it.
+@pytest.mark.parametrize(("name", "scanpys"), [("prefrontal", 0.361), ("cortex", 0.359)])
 def test_clusters_agree_with_the_authors_types_as_well_as_scanpys(data, name, scanpys):
     cells = ts.read(data / f"{name}.h5ad")
     found = [ts.cluster_cells(cells, seed=seed).cat.codes for seed in range(3)]

@@ -83,7 +83,7 @@ def test_clusters_are_named_merged_split_and_carried_to_another_section(window, 
 def test_a_dragged_threshold_gates_the_cells_over_the_markers_channel(window, data):
     dock, tab = window.dock, window.dock.gates
     cells = ts.read(data / "imc_pancreas").to_df()
-    window.open(data / "imc_pancreas")
+    window.drop(data / "imc_pancreas")
     theirs = {layer.name: (layer.visible, layer.opacity) for layer in window.viewer.layers}
     window.open_tab(tab)
 

@@ -93,6 +93,8 @@ def cluster_space(components: Components, even_out: Samples | None = None) -> Fl
     """The usable cells' scores. With `even_out`, each sample's are centred."""
     require_enough_cells(int(components.usable.sum()))
     scores = np.ascontiguousarray(components.scores[components.usable, :CLUSTER_COMPONENTS])
+    # Or the first few, which often follow depth or overall staining, would decide nearly alone.
+    scores /= components.variances[:CLUSTER_COMPONENTS] ** 0.25
     if even_out is not None:
         by_sample = pd.DataFrame(scores).groupby(even_out.codes[components.usable])
         scores -= by_sample.transform("mean").to_numpy()
