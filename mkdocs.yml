@@ -59,6 +59,8 @@ nav:
       - which-test.md
       - cell-types.md
       - domains.md
+      - neighbours.md
+      - gene-sets.md
       - regions.md
       - keeping.md
       - figures.md

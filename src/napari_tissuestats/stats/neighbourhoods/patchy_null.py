@@ -43,7 +43,7 @@ def share_left(joins: JoinCounts) -> Floats:
 
     A cell has one type, so the inside of a patch touches no other. Without this, any two patchy types avoid each other.
     Each type gets an openness of at most 1, fitted to its total of contacts with other types, and the share is the
-    product of the two (quasi-independence; Goodman 1968).
+    product of the two (a model of quasi-independence).
     """
     others = 1 - np.eye(joins.sizes.shape[1])
     totals = (joins.observed.sum(axis=0) * others).sum(axis=1)
