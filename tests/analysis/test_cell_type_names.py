@@ -118,6 +118,15 @@ def test_the_slider_never_moves_a_name_to_other_cells(study, names, monkeypatch)
     assert types_in(back) == {"Alpha": "A", "Beta": "B", "Gamma": "C", "Delta": "D"}
 
 
+def test_a_cell_without_values_spoils_no_marker_and_one_without_the_chosen_genes_is_not_empty():
+    cells = typed_section({"A": 60, "B": 40})
+    assert ts.cluster_cells(cells, features=["E1"]).notna().all()
+    cells.X = ts.lognormalize(cells).toarray()
+    cells.X[3] = np.nan
+    table = cluster(study_of(cells)).result["clusters"].frame
+    assert table["cells"].tolist() == [59, 40] and table["markers"].str[0].tolist() == ["A", "B"]
+
+
 def test_evening_out_the_samples_joins_their_types(notices):
     cells = typed_section({"A": 200, "B": 200})
     cells.obs["slide"] = np.where(np.arange(400) % 2, "one", "two")

@@ -83,7 +83,7 @@ def transform_of(values: Values, features: Iterable[str] | None = None) -> str:
 
 def _transform(values: Values, candidates: Ints) -> str:
     ranges = values.ranges
-    if isinstance(values, LogNormalized) or (values.are_counts and ranges.finite[~values.genes.aside].any()):
+    if isinstance(values, LogNormalized) or values.are_counts:
         return LOGARITHM
     highest = np.nan_to_num(ranges.high[candidates], posinf=0).max(initial=0)
     if highest <= _LARGEST_LOGARITHM or (ranges.low[candidates] < 0).any():
@@ -157,7 +157,9 @@ class _Moments:
             for row, weights in enumerate((data, data**2, data != 0, missing)):
                 sums[row] += np.bincount(places, weights, width)
         usable = filled
-        if tiles.factors is None and width < _FEWEST_FOR_EMPTY:
+        if tiles.factors is not None:
+            usable = (tiles.factors > 0) & (gaps < width)
+        elif width < _FEWEST_FOR_EMPTY:
             usable = gaps < width
         whole = np.zeros((4, values.n_genes))
         whole[:, tiles.candidates] = sums

@@ -133,6 +133,9 @@ class Values:
         judged = ranges.varying & ~self.genes.other
         if not self._may_be_counts or (ranges.low[judged] < 0).any():
             return "normalized"
+        finite = ranges.finite[~self.genes.aside]
+        if len(finite) and not finite.any():  # one cell without values hides what they are, and every depth
+            return "normalized"
         measured = are_measured(self.genes.var)
         if ranges.whole[judged].all() and not measured:
             return "counts"
