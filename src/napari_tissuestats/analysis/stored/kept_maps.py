@@ -52,7 +52,7 @@ def _packed(shown: Map) -> dict[str, Any]:
 
 
 def _unpacked(stored: Mapping[str, Any]) -> Map:
-    arrays = {name: np.asarray(stored[name]) for name in _ARRAYS if name in stored}
+    arrays: dict[str, Any] = {name: np.asarray(stored[name]) for name in _ARRAYS if name in stored}
     return Map(
         **(_fields_of(Map, stored["about"]) | arrays),
         twin=_unpacked(stored["twin"]) if "twin" in stored else None,
