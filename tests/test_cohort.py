@@ -149,7 +149,7 @@ def test_a_cancelled_run_keeps_its_finished_sections():
 
     with pytest.raises(ts.Cancelled), ts.watch(stop):
         reused()
-    assert Path("out/b/genes.csv").exists() and reused() == [True, False]
+    assert not Path("out/b").exists() and reused() == [True, False]
 
 
 def test_folder_names_are_safe_unique_and_independent_of_order():

@@ -1,6 +1,7 @@
 from . import pl as pl
-from .analysis.cohort.run import run_cohort as run_cohort
 from .analysis.gene_sets.scores import gene_set_scores as gene_set_scores
+from .api.cohort import compare_cohort as compare_cohort
+from .api.cohort import run_cohort as run_cohort
 from .api.conditions import compare_conditions as compare_conditions
 from .api.pipeline import analyse as analyse
 from .api.pipeline import describe_region as describe_region

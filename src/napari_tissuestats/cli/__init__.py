@@ -3,11 +3,12 @@
 import typer
 
 from napari_tissuestats.cli.analysis_flags import AnalysisFlags
+from napari_tissuestats.cli.compare import compare, compare_parameters
 from napari_tissuestats.cli.reading_flags import reading_parameters, with_parameters
 from napari_tissuestats.cli.run import run
 from napari_tissuestats.cli.window import demo, view
 
-__all__ = ["app", "demo", "main", "make_app", "run", "view"]
+__all__ = ["app", "compare", "demo", "main", "make_app", "run", "view"]
 
 
 def make_app() -> typer.Typer:
@@ -20,6 +21,7 @@ def make_app() -> typer.Typer:
     )
     reading = list(reading_parameters())
     made.command()(with_parameters(run, [*reading, *AnalysisFlags().parameters()]))
+    made.command()(with_parameters(compare, compare_parameters()))
     made.command()(with_parameters(view, reading))
     made.command()(demo)
     return made

@@ -29,6 +29,7 @@ from napari_tissuestats.analysis.study.words import Words
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.atomic_write import replacing
 from napari_tissuestats.base.progress import as_one_step
+from napari_tissuestats.base.validation import Settings
 from napari_tissuestats.export.figure_options import FigureOptions
 from napari_tissuestats.export.figures import Stage, draw_map
 from napari_tissuestats.export.page import compose, rendered
@@ -64,12 +65,10 @@ def write_report(
         with as_one_step("Writing the report", done / len(runs)):
             parts.append(_part(run, stage, words))
     methods = paragraphs.methods(study, runs)
-    template = files("napari_tissuestats.export").joinpath("report.html.jinja").read_text("utf-8")
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["say"] = words.say
-    page = environment.from_string(template).render(
+    write_page(
+        path,
+        words,
         name=name,
-        software=software(),
         about=f"{study.describe_cells()} {as_sentence(study.describe_graph())}",
         notes=[for_paper(note) for note in study.account.notes],
         parts=parts,
@@ -77,6 +76,13 @@ def write_report(
         references=paragraphs.references(runs, methods),
         settings=list(_settings(runs)),
     )
+
+
+def write_page(path: Path, words: Words, **content: Any) -> None:
+    template = files("napari_tissuestats.export").joinpath("report.html.jinja").read_text("utf-8")
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["say"] = words.say
+    page = environment.from_string(template).render(software=software(), **content)
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
@@ -104,7 +110,7 @@ def _part(run: Run, stage: Stage, words: Words) -> dict[str, Any]:
             if alt not in seen:
                 seen.add(alt)
                 images.append(_image(alt, reworded(draw, words), options, kind))
-        tables.append(_table(table) | {"images": images})
+        tables.append(table_part(table) | {"images": images})
     return {
         "title": _title(run),
         "question": analysis.question,
@@ -114,9 +120,9 @@ def _part(run: Run, stage: Stage, words: Words) -> dict[str, Any]:
     }
 
 
-def _table(table: ResultTable) -> dict[str, Any]:
+def table_part(table: ResultTable, most_rows: int = _ROWS) -> dict[str, Any]:
     listing = Listing.of(table)
-    frame = listing.frame.iloc[listing.rows[:_ROWS]]
+    frame = listing.frame.iloc[listing.rows[:most_rows]]
     columns = listing.columns(whole=False) + [name for name in _GROUNDS if name in frame]
     frame = frame[list(dict.fromkeys(columns))]
     return {
@@ -188,12 +194,15 @@ def _settings(runs: Sequence[Run]) -> Iterator[dict[str, Any]]:
         groups.setdefault((repr(run.study.settings), run.region.name if run.region else ""), []).append(run)
     for (_, region), group in groups.items():
         study = group[0].study
-        sections = [(STUDY.title, study.settings), *((_title(run), run.settings) for run in group)]
-        content = {"format_version": FORMAT_VERSION, **as_sections(one for _, one in sections)}
-        yield {
-            "region": region,
-            "file": f"data:application/json,{quote(json.dumps(content, indent=2))}",
-            "sections": [
-                (title, paragraphs.settings_used(one, study.tissue.unit_name)) for title, one in sections
-            ],
-        }
+        settings = [study.settings, *(run.settings for run in group)]
+        titles = [STUDY.title, *map(_title, group)]
+        yield settings_group(settings, study.tissue.unit_name, titles) | {"region": region}
+
+
+def settings_group(settings: Sequence[Settings], unit: str, titles: Sequence[str] = ()) -> dict[str, Any]:
+    content = {"format_version": FORMAT_VERSION, **as_sections(settings)}
+    titled = zip(titles or [analysis_of(one).title for one in settings], settings, strict=True)
+    return {
+        "file": f"data:application/json,{quote(json.dumps(content, indent=2))}",
+        "sections": [(title, paragraphs.settings_used(one, unit)) for title, one in titled],
+    }

@@ -4,10 +4,11 @@ import logging
 import os
 import time
 import uuid
+from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,12 @@ from napari_tissuestats.base.parallel import chosen_threads
 from napari_tissuestats.base.progress import report
 
 _POLL_SECONDS = 0.05
+_COUNT_SECONDS = 2.0
 _MOST_BLOCKS = 256
+_KILLED = Outcome(
+    error="Every worker that tried this section died, most likely for lack of memory. Give workers more memory or "
+    "fewer threads."
+)
 _LOST = (
     "The scheduler was lost, or cancelled the work. Start the cluster again and repeat the run; a cohort keeps "
     "its finished sections."
@@ -41,33 +47,93 @@ def run_one_on_cluster(section: Section, cluster: Any) -> Outcome:
 def run_on_cluster(
     sections: Sequence[Section], cluster: Any
 ) -> Generator[tuple[Section, Outcome], None, None]:
-    """Yields each section as it ends. They share one job, and their paths are absolute."""
+    """Yields each section as it ends. Their paths are absolute."""
     folder = Path(os.path.commonpath([section.folder for section in sections]))
     with _connected(cluster) as client, probing(folder) as probe:
-        submitted: list[Any] = []
+        queue = _Queue(client, probe, deque(sections))
         try:
-            slots, ours = _ready_threads(client, probe), version(tasks.DISTRIBUTION)
-            blocks, waiting = _block_count(sections[0].job, len(sections), slots), {}
-            for place, section in enumerate(sections):
-                files = (*section.origin.files, *section.job.database_files)
-                seen = tuple(path for path in files if os.access(path, os.F_OK))
-                order = tasks.Order(section, ours, probe, seen, chosen_threads())
-                submitted += _submit(client, order, blocks, len(sections), priority=-place)
-                waiting[submitted[-1]] = section
-            while waiting:
-                _pause(
-                    client, "Running on the cluster", sum(one.done() for one in submitted) / len(submitted)
-                )
-                for future in [one for one in waiting if one.done()]:
-                    yield waiting.pop(future), _outcome_of(future)
+            queue.threads = _ready_threads(client, probe)
+            while queue.waiting or queue.suspects or queue.out:
+                queue.send_out()
+                _pause(client, "Running on the cluster", queue.progress)
+                yield from queue.take_ended()
         except (OSError, CancelledError) as error:
             raise InputError(_LOST) from error
         finally:
             if client.status == "running":
                 with suppress(Exception):  # tidying up must not hide what went wrong
-                    client.cancel(submitted)
-                    if len(submitted) > len(sections):
+                    client.cancel([future for sent in queue.out for future in sent.futures])
+                    if queue.has_split_genes:
                         client.run(tasks.forget, on_error="ignore")
+
+
+@dataclass(eq=False)
+class _Sent:
+    section: Section
+    futures: list[Any]
+    """Those of its gene blocks, and last the one that joins them and does the rest."""
+    had_company: bool = False
+
+
+@dataclass
+class _Queue:
+    """Dask charges a worker's death to every task that was assigned to it, started or not, and in the end fails
+    them all. So few sections are out at a time, and one that is failed in company is tried again alone."""
+
+    client: Any
+    probe: Path
+    waiting: deque[Section]
+    suspects: deque[Section] = field(default_factory=deque)
+    out: list[_Sent] = field(default_factory=list)
+    ended: int = 0
+    threads: int = 1
+    has_split_genes: bool = False
+    _counted_at: float = field(default_factory=time.monotonic)
+
+    @property
+    def total(self) -> int:
+        return self.ended + len(self.waiting) + len(self.suspects) + len(self.out)
+
+    @property
+    def progress(self) -> float:
+        parts = sum(sum(one.done() for one in sent.futures) / len(sent.futures) for sent in self.out)
+        return float(self.ended + parts) / self.total
+
+    def send_out(self) -> None:
+        if time.monotonic() - self._counted_at > _COUNT_SECONDS:
+            self.threads = max(sum(self.client.nthreads().values()), 1)
+            self._counted_at = time.monotonic()
+        # One more than there are threads, since an adaptive cluster grows only for a task that waits.
+        while self.waiting and len(self.out) <= self.threads:
+            self._send(self.waiting, at_once=self.total)
+        if self.suspects and not self.out:
+            self._send(self.suspects, at_once=1)
+        for sent in self.out:
+            sent.had_company |= len(self.out) > 1
+
+    def take_ended(self) -> Iterator[tuple[Section, Outcome]]:
+        for sent in [one for one in self.out if one.futures[-1].done()]:
+            outcome = _outcome_of(sent.futures[-1])
+            if outcome is None:
+                continue
+            self.out.remove(sent)
+            # Dask computes a result that is still held again, whenever the worker that has it dies.
+            self.client.cancel(sent.futures)
+            if outcome is _KILLED and sent.had_company:
+                self.suspects.append(sent.section)
+                continue
+            self.ended += 1
+            yield sent.section, outcome
+
+    def _send(self, source: deque[Section], at_once: int) -> None:
+        priority = len(source)
+        section = source.popleft()
+        files = (*section.origin.files, *section.job.database_files)
+        seen = tuple(path for path in files if os.access(path, os.F_OK))
+        order = tasks.Order(section, version(tasks.DISTRIBUTION), self.probe, seen, chosen_threads())
+        blocks = _block_count(section.job, at_once, self.threads)
+        self.has_split_genes |= blocks > 0
+        self.out.append(_Sent(section, _submit(self.client, order, blocks, at_once, priority)))
 
 
 @contextmanager
@@ -156,8 +222,6 @@ def _gene_settings(job: Job) -> GeneSettings | None:
 
 
 def _submit(client: Any, order: tasks.Order, blocks: int, sections: int, priority: int) -> list[Any]:
-    """The futures of a section's gene blocks, and last the one that joins them and does the rest."""
-
     def submit(name: str, *call: Any) -> Any:
         return client.submit(*call, key=f"tissuestats-{name}-{uuid.uuid4().hex}", priority=priority)
 
@@ -175,16 +239,16 @@ def _pause(client: Any, step: str, fraction: float) -> None:
     time.sleep(_POLL_SECONDS)
 
 
-def _outcome_of(future: Any) -> Outcome:
+def _outcome_of(future: Any) -> Outcome | None:
+    """None if its worker has just died with the result, so that Dask computes it again."""
     from distributed import KilledWorker
 
     try:
-        outcome: Outcome = future.result()
+        outcome: Outcome = future.result(timeout=_COUNT_SECONDS)
     except KilledWorker:
-        return Outcome(
-            error="Every worker that tried this section died, most likely for lack of memory. Give workers more "
-            "memory or fewer threads."
-        )
+        return _KILLED
+    except TimeoutError:
+        return None
     except (OSError, CancelledError):
         raise
     except Exception as error:

@@ -13,70 +13,104 @@ from typing import Any
 
 import pandas as pd
 
-from napari_tissuestats.analysis.cohort.section import Loaded, Outcome, Section
-from napari_tissuestats.analysis.runs import Run
+from napari_tissuestats.analysis.cohort.comparing.section_summaries import (
+    SUMMARIES_FILE,
+    SectionSummaries,
+    has_summaries,
+    saved_study,
+)
+from napari_tissuestats.analysis.cohort.section import Job, Loaded, Outcome, Section
+from napari_tissuestats.analysis.conditions.declaration import ConditionSettings
+from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.analysis.stored.saving import require_no_input_replaced
 from napari_tissuestats.analysis.stored.settings_file import as_sections
+from napari_tissuestats.analysis.study.settings import StudySettings
 from napari_tissuestats.analysis.study.study import Study
-from napari_tissuestats.base.errors import InputError
-from napari_tissuestats.base.files.atomic_write import replacing
+from napari_tissuestats.base.files.replacing_together import finish_replacing, replacing_together
+from napari_tissuestats.base.validation import Settings
+from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.io.recognition.lookup import files_of
 from napari_tissuestats.io.stores.results_file import FORMAT_VERSION
 
 RECORD_FILE = "finished.json"
-# What `replacing` leaves when its process is killed.
-_ABANDONED = re.compile(r"\.[0-9a-f]{12}\.(csv|h5ad|html|json)")
 # A record that is missing, cut short or edited only means that the section is not finished.
-_UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError)
+UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError)
 
 
 @dataclass(frozen=True)
 class RecordedSection(Section):
     request: str = ""
     """From `request_of`, taken before the input is read, so that a change during the run is noticed."""
+    summarized_for: ConditionSettings | None = None
+    """Where conditions are to be compared."""
 
     def finished(self) -> Outcome | None:
-        with suppress(*_UNREADABLE):
-            record = self._record()
+        with suppress(*UNREADABLE):
+            record = read_record(self.folder)
             outcome = Outcome(**record["outcome"])
-            if record["request"] == json.loads(self.request) and record["sizes"] == self._sizes(outcome):
+            if record["request"] == json.loads(self.request) and record["sizes"] == _sizes(
+                self.folder, outcome
+            ):
                 return replace(outcome, reused=True)
         return None
 
     def run(self, loaded: Loaded | None = None, gene_blocks: Sequence[pd.DataFrame] = ()) -> Outcome:
-        outcome = super().run(loaded, gene_blocks)
-        record = {
-            "request": json.loads(self.request),
-            "sizes": self._sizes(outcome),
-            "outcome": asdict(outcome),
-        }
-        with replacing(self.folder / RECORD_FILE) as temporary:
-            temporary.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+        # Dask runs a task again if its worker dies before the client has heard of its end.
+        if self.finished() is not None:
+            return replace(SavedSection.of(self.folder, self.summarized_for).run(), reused=False)
+        analysed = self.analyse(loaded, gene_blocks)
+        with replacing_together(self.folder, self._earlier_files()) as draft:
+            outcome = self.write(analysed, draft)
+            record = {
+                "request": json.loads(self.request),
+                "sizes": _sizes(draft, outcome),
+                "outcome": asdict(outcome),
+            }
+            (draft / RECORD_FILE).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+        if (settings := self.summarized_for) is not None:
+            SectionSummaries.of(analysed.study, settings).write(self.folder, settings)
         return outcome
 
-    def write(self, study: Study, runs: list[Run]) -> list[Path]:
-        """Earlier results go only now, so that a mistyped option does not cost them."""
-        earlier: list[str] = []
-        with suppress(*_UNREADABLE):
-            earlier = list(self._record()["sizes"])
-        present = list(self.folder.iterdir()) if self.folder.is_dir() else []
-        stale = [path for path in present if path.name in earlier or _ABANDONED.fullmatch(path.name)]
-        require_no_input_replaced(stale, self.inputs)
-        for path in (self.folder / RECORD_FILE, *stale):
-            try:
-                path.unlink(missing_ok=True)
-            except OSError as error:
-                raise InputError(
-                    f"{path} cannot be replaced ({error.strerror}). Close it in other programs, or choose "
-                    "another place."
-                ) from error
-        return super().write(study, runs)
+    def analyses_of(self, study: Study) -> Sequence[Settings]:
+        """Cells with no measurements still have types to compare."""
+        if self.summarized_for is None or study.values.n_genes:
+            return self.job.analyses
+        return [one for one in self.job.analyses if not analysis_of(one).always]
 
-    def _record(self) -> Any:
-        return json.loads((self.folder / RECORD_FILE).read_text(encoding="utf-8"))
+    def _earlier_files(self) -> list[str]:
+        earlier = [SUMMARIES_FILE]
+        with suppress(*UNREADABLE):
+            earlier += list(read_record(self.folder)["sizes"])
+        require_no_input_replaced([self.folder / name for name in earlier], self.inputs)
+        return earlier
 
-    def _sizes(self, outcome: Outcome) -> dict[str, int]:
-        return {name: (self.folder / name).stat().st_size for name in outcome.files}
+
+@dataclass(frozen=True)
+class SavedSection(Section):
+    """A finished one that lacks its summaries. They are made from its saved analysis, so it needs no input."""
+
+    summarized_for: ConditionSettings | None = None
+
+    @classmethod
+    def of(cls, folder: Path, settings: ConditionSettings | None) -> "SavedSection":
+        return cls(Origin(), Job(StudySettings(), ()), folder, summarized_for=settings)
+
+    def run(self, loaded: Loaded | None = None, gene_blocks: Sequence[pd.DataFrame] = ()) -> Outcome:
+        settings = self.summarized_for
+        if settings is not None and not has_summaries(self.folder, settings):
+            SectionSummaries.of(saved_study(self.folder, settings), settings).write(self.folder, settings)
+        with suppress(*UNREADABLE):
+            return replace(Outcome(**read_record(self.folder)["outcome"]), reused=True)
+        return Outcome(reused=True)
+
+
+def read_record(folder: Path) -> Any:
+    finish_replacing(folder)
+    return json.loads((folder / RECORD_FILE).read_text(encoding="utf-8"))
+
+
+def _sizes(folder: Path, outcome: Outcome) -> dict[str, int]:
+    return {name: (folder / name).stat().st_size for name in outcome.files}
 
 
 def request_of(section: Section) -> str:

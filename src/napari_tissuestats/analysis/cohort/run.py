@@ -1,217 +1,159 @@
 """Many sections, each analysed alone into its own folder, and then compared."""
 
 import os
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 
-from napari_tissuestats.analysis.cohort.cluster import run_on_cluster
-from napari_tissuestats.analysis.cohort.completion_record import RecordedSection, request_of
+from napari_tissuestats.analysis.cohort.comparing.comparison import Comparison, Plan
+from napari_tissuestats.analysis.cohort.comparing.section_summaries import has_summaries
+from napari_tissuestats.analysis.cohort.comparing.sheet import Sheet
+from napari_tissuestats.analysis.cohort.completion_record import RecordedSection, SavedSection, request_of
+from napari_tissuestats.analysis.cohort.dispatch import running
+from napari_tissuestats.analysis.cohort.folder import (
+    COMPARISON_FILES,
+    Cohort,
+    CohortReportWriter,
+    open_cohort,
+    plan_for,
+)
 from napari_tissuestats.analysis.cohort.folder_names import folder_names
-from napari_tissuestats.analysis.cohort.section import (
-    Job,
-    Outcome,
-    ReportWriter,
-    Section,
-    explain,
-    require_folder,
-)
-from napari_tissuestats.analysis.cohort.tables import TABLE_NAMES, compare_sections
+from napari_tissuestats.analysis.cohort.section import Job, Outcome, ReportWriter, Section, require_folder
+from napari_tissuestats.analysis.cohort.tables import OVERVIEW, TABLE_NAMES, compare_sections
+from napari_tissuestats.analysis.conditions.declaration import ConditionSettings
+from napari_tissuestats.analysis.metabolites.declaration import MetaboliteSettings
 from napari_tissuestats.analysis.stored.saving import require_no_input_replaced
-from napari_tissuestats.analysis.stored.settings_file import (
-    SettingsSource,
-    from_sections,
-    read_settings,
-)
-from napari_tissuestats.base.defaults import Orientation
-from napari_tissuestats.base.errors import Cancelled, InputError
+from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.base.files.replacing_together import replacing_together
 from napari_tissuestats.base.files.write_probe import probing
 from napari_tissuestats.base.notices import notify
-from napari_tissuestats.base.progress import labelled
 from napari_tissuestats.databases.load import load_database
 from napari_tissuestats.io.origin import Origin
-from napari_tissuestats.io.recognition.lookup import PathName, files_of
+from napari_tissuestats.io.recognition.lookup import files_of
 from napari_tissuestats.io.stores.results_file import RESULTS_FILE
 from napari_tissuestats.io.tables.csv_export import write_csv
-from napari_tissuestats.io.tables.roles import parse_roles, role_texts
+
+Tell = Callable[[str, Outcome], None]
 
 
-class DaskClient(Protocol):
-    """A `distributed.Client`, named without importing that package."""
+@dataclass(frozen=True, eq=False)
+class CohortRun:
+    """The sections are done, and their conditions are yet to be compared."""
 
-    def submit(self, *args: Any, **kwargs: Any) -> Any: ...
+    folder: Path
+    tables: dict[str, pd.DataFrame]
+    plan: Plan | None
+    problems: dict[str, str]
+    """Of the sections that have their results but no summaries."""
 
-
-def run_cohort(
-    inputs: Iterable[PathName | Sequence[PathName]],
-    folder: PathName,
-    settings: SettingsSource = None,
-    client: DaskClient | str | None = None,
-    *,
-    by_sample: bool = False,
-    coordinates: PathName | None = None,
-    position_columns: Sequence[str] | None = None,
-    orientation: Orientation | None = None,
-    roles: Mapping[str, str] | Sequence[str] | None = None,
-    bin_size: int | None = None,
-    table: str | None = None,
-    coordinate_system: str | None = None,
-    pixel_size: float | None = None,
-    channel_names: PathName | Sequence[str] | None = None,
-    split_labels: bool = False,
-    keep_off_tissue: bool = False,
-    drop_unplaced: bool = False,
-) -> dict[str, pd.DataFrame]:
-    """Analyse each input alone into its own sub-folder, and compare the sections.
-
-    Sections that are finished, with the same settings and input, are not run again. One that fails gets a notice,
-    and its `error` in the table `sections`. The counts of sections in which a row is significant are descriptive:
-    they are no test between groups.
-
-    Parameters
-    ----------
-    inputs
-        The sections. Each is a path, or a list of paths that are one study.
-    folder
-        Where each section's results and the cohort's tables are written.
-    settings
-        As for `analyse`. Genes and metabolites are always analysed.
-    client
-        A Dask client or a scheduler's address, to run on a cluster. By default the sections run here in turn.
-    by_sample
-        Also compute each table within each sample of a section.
-    coordinates
-        A table of positions, as for `read`.
-    position_columns
-        The columns of x and y, as for `read`.
-    orientation
-        Which way round a plain table is, as for `read`.
-    roles
-        What the columns of a plain table are, as for `read`.
-    bin_size
-        Visium HD's bin size in micrometres, as for `read`.
-    table
-        Which table of a SpatialData store, as for `read`.
-    coordinate_system
-        Which coordinate system of a SpatialData store, as for `read`.
-    pixel_size
-        How many micrometres one unit of the positions is, as for `read`.
-    channel_names
-        The names of the measured images' channels, as for `read`.
-    split_labels
-        Make each separate piece of a label a cell of its own, as for `read`.
-    keep_off_tissue
-        Keep the spots whose ``in_tissue`` is 0, which are otherwise left out.
-    drop_unplaced
-        Leave out the cells whose position is missing, which otherwise stop an analysis.
-
-    Returns
-    -------
-    dict of str to pandas.DataFrame
-        The tables that compare the sections, by name. `sections` has a row for each input. The manual's page
-        "Cohorts" describes the others.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> import napari_tissuestats as ts
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     files = [f"{folder}/first.h5ad", f"{folder}/second.h5ad"]
-    ...     for seed, file in enumerate(files):
-    ...         _ = ts.analyse(ts.simulate(300, 40, seed), {"genes": {}}).save(file)
-    ...     tables = ts.run_cohort(files, f"{folder}/results")
-    >>> tables["sections"]["section"].tolist()
-    ['first', 'second']
-    """
-    options = {
-        "coordinates": coordinates,
-        "position_columns": position_columns,
-        "orientation": orientation,
-        "roles": role_texts(parse_roles(roles)) or None,
-        "bin_size": bin_size,
-        "table": table,
-        "coordinate_system": coordinate_system,
-        "pixel_size": pixel_size,
-        "channel_names": channel_names,
-        "split_labels": split_labels or None,
-        "keep_off_tissue": keep_off_tissue or None,
-        "drop_unplaced": drop_unplaced or None,
-    }
-    given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    origins = [Origin.of(_paths_of(one), options) for one in given]
-
-    def tell(name: str, outcome: Outcome) -> None:
-        if outcome.error:
-            notify(f"{name} failed. {outcome.error}")
-
-    return analyse_cohort(origins, _job_of(settings, by_sample), Path(folder), client, tell)
+    def compare(self, write_report: CohortReportWriter | None = None) -> Comparison | None:
+        if self.plan is not None:
+            cohort = Cohort(self.folder, self.tables[OVERVIEW])
+            return cohort.carry_out(self.plan, self.problems, write_report).comparison
+        if open_cohort(self.folder).is_outdated:
+            notify(
+                "The comparison of conditions in this folder is of an earlier run. Give the sheet to renew it."
+            )
+        return None
 
 
 def analyse_cohort(
     origins: Sequence[Origin],
     job: Job,
     folder: Path,
-    client: Any,
-    tell: Callable[[str, Outcome], None],
+    *,
+    tell: Tell,
+    client: Any = None,
+    sheet: Sheet | None = None,
     write_report: ReportWriter | None = None,
-) -> dict[str, pd.DataFrame]:
+) -> CohortRun:
     """`tell` hears of each section as it ends."""
-    folder, job = folder.expanduser().absolute(), job.absolute()
-    files = {name: folder / f"{name}.csv" for name in TABLE_NAMES}
+    folder = folder.expanduser().absolute()
+    job, conditions = _without_conditions(job.absolute())
+    files = [f"{name}.csv" for name in TABLE_NAMES]
     origins = _distinct(origins)
-    names = folder_names(origins, [path.name for path in files.values()])
+    names = folder_names(origins, [*files, *COMPARISON_FILES])
+    plan = None
+    if conditions is not None:
+        inputs = {name: origin.paths[0] for name, origin in zip(names, origins, strict=True)}
+        plan = plan_for(folder, conditions, sheet, inputs)
     plain = [Section(origin, job, folder / name) for origin, name in zip(origins, names, strict=True)]
-    _require_inputs_kept(plain, folder, list(files.values()))
-    sections = [RecordedSection(one.origin, job, one.folder, write_report, request_of(one)) for one in plain]
-    outcomes = {one.folder.name: found for one in sections if (found := one.finished())}
-    for name, outcome in outcomes.items():
-        tell(name, outcome)
-    if waiting := [one for one in sections if one.folder.name not in outcomes]:
-        # What would fail every section should fail once, and now.
-        for database in job.databases:
-            if database.source:
-                load_database(database.source, database.species or "human")
-        with probing(folder):
-            pass
-        with closing(_run_here(waiting) if client is None else run_on_cluster(waiting, client)) as ending:
-            for section, outcome in ending:
-                outcomes[section.folder.name] = outcome
-                tell(section.folder.name, outcome)
+    written = [folder / name for name in (*files, *(COMPARISON_FILES if plan else ()))]
+    require_no_input_replaced(written, [sheet.path] if sheet else [])
+    _require_inputs_kept(plain, folder, written)
+    sections = [
+        RecordedSection(one.origin, job, one.folder, write_report, request_of(one), conditions)
+        for one in plain
+    ]
+    outcomes, problems = _finish(sections, client, tell)
     tables = compare_sections(sections, [outcomes[name] for name in names], job)
-    for name, frame in tables.items():
-        write_csv(frame, files[name])
-    return tables
+    with replacing_together(folder) as draft:
+        for name, frame in tables.items():
+            write_csv(frame, draft / f"{name}.csv")
+    return CohortRun(folder, tables, plan, problems)
 
 
-def _run_here(sections: Sequence[Section]) -> Generator[tuple[Section, Outcome], None, None]:
-    for section in sections:
-        try:
-            with labelled(section.folder.name):
-                outcome = section.run()
-        except Cancelled:
-            raise
-        except Exception as error:  # whatever is wrong with one section, the others are still wanted
-            outcome = Outcome(error=explain(error))
-        yield section, outcome
+def conditions_in(job: Job) -> ConditionSettings | None:
+    return next((one for one in job.analyses if isinstance(one, ConditionSettings)), None)
 
 
-def _paths_of(given: Any) -> list[PathName]:
-    paths = list(given) if isinstance(given, list | tuple) else [given]
-    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise InputError(
-            f"Each input must be a path or a list of paths, and one is {type(given).__name__}. Save cells that "
-            "are in memory as h5ad files, or give them to analyse()."
-        )
-    return paths
+def with_conditions(job: Job, settings: ConditionSettings) -> Job:
+    others = [one for one in job.analyses if not isinstance(one, ConditionSettings)]
+    return replace(job, analyses=(*others, settings))
 
 
-def _job_of(settings: SettingsSource, by_sample: bool) -> Job:
-    if isinstance(settings, str | os.PathLike):
-        return Job.of(read_settings(Path(settings)), [Path(settings)], by_sample=by_sample)
-    return Job.of(from_sections({} if settings is None else settings), by_sample=by_sample)
+def _without_conditions(job: Job) -> tuple[Job, ConditionSettings | None]:
+    """They are compared between the sections, and so are no part of any one's settings."""
+    if (conditions := conditions_in(job)) is None:
+        return job, None
+    metabolites = next(one for one in job.analyses if isinstance(one, MetaboliteSettings))
+    for name in ("database", "sd"):
+        if getattr(conditions, name) == getattr(ConditionSettings(), name):
+            conditions = replace(conditions, **{name: getattr(metabolites, name)})
+    others = tuple(one for one in job.analyses if not isinstance(one, ConditionSettings))
+    return replace(job, analyses=others), conditions
+
+
+def _finish(
+    sections: Sequence[RecordedSection], client: Any, tell: Tell
+) -> tuple[dict[str, Outcome], dict[str, str]]:
+    """Each one's outcome; and for one that has its results, why it has no summaries."""
+    outcomes = {one.folder.name: found for one in sections if (found := one.finished())}
+    waiting: list[Section] = [one for one in sections if one.folder.name not in outcomes]
+    if waiting:
+        _require_ready(waiting[0])
+    for one in sections:
+        if (name := one.folder.name) not in outcomes:
+            continue
+        tell(name, outcomes[name])
+        if one.summarized_for is not None and not has_summaries(one.folder, one.summarized_for):
+            waiting.append(SavedSection.of(one.folder, one.summarized_for))
+    problems = {}
+    with running(waiting, client) as ending:
+        for section, outcome in ending:
+            name = section.folder.name
+            if outcome.error and isinstance(section, SavedSection):
+                problems[name] = outcome.error
+            elif outcome.error and isinstance(section, RecordedSection) and (found := section.finished()):
+                if section.summarized_for and not has_summaries(section.folder, section.summarized_for):
+                    problems[name] = outcome.error
+                outcome = replace(found, reused=False)
+            if name not in outcomes:
+                outcomes[name] = outcome
+                tell(name, outcome)
+    return outcomes, problems
+
+
+def _require_ready(section: Section) -> None:
+    """What would fail every section should fail once, and now."""
+    for database in section.job.databases:
+        if database.source:
+            load_database(database.source, database.species or "human")
+    with probing(section.folder.parent):
+        pass
 
 
 def _distinct(origins: Sequence[Origin]) -> list[Origin]:

@@ -15,6 +15,7 @@ from napari_tissuestats.analysis.study.settings import DatabaseSettings, StudySe
 from napari_tissuestats.analysis.study.study import Study, prepare
 from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.errors import InputError
+from napari_tissuestats.base.files.replacing_together import replacing_together
 from napari_tissuestats.base.notices import collect_notices
 from napari_tissuestats.base.options import with_values
 from napari_tissuestats.base.validation import Settings
@@ -89,6 +90,13 @@ class Loaded:
 
 
 @dataclass(frozen=True)
+class Analysed:
+    study: Study
+    runs: list[Run]
+    notices: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Section:
     """Paths and settings alone, so that it is cheap to send to another machine."""
 
@@ -111,29 +119,41 @@ class Section:
         return Loaded(study, tuple(notices))
 
     def run(self, loaded: Loaded | None = None, gene_blocks: Sequence[pd.DataFrame] = ()) -> Outcome:
+        analysed = self.analyse(loaded, gene_blocks)
+        with replacing_together(self.folder) as draft:
+            return self.write(analysed, draft)
+
+    def analyses_of(self, study: Study) -> Sequence[Settings]:
+        return self.job.analyses
+
+    def analyse(self, loaded: Loaded | None, gene_blocks: Sequence[pd.DataFrame]) -> Analysed:
         loaded = loaded or self.load()
         study = replace(loaded.study, gene_blocks=gene_blocks)
         with collect_notices() as notices:
-            study, runs = run_in_turn(study, self.job.analyses, run_analysis)
+            study, runs = run_in_turn(study, self.analyses_of(study), run_analysis)
             runs = list(map(with_samples_apart, runs)) if self.job.by_sample else runs
-            paths = self.write(study, runs)
+        return Analysed(study, runs, (*loaded.notices, *notices))
+
+    def write(self, analysed: Analysed, draft: Path) -> Outcome:
+        """Into `draft`, from where the files will move to the section's folder."""
+        study = analysed.study
+        runs = analysed.runs
+        with collect_notices() as notices:
+            paths = write_folder(draft, study, runs, home=self.folder)
+            if self.job.report and self.write_report is not None and runs:
+                paths.append(self.write_report(draft, section_name(self.origin.paths[0]), runs))
+        require_no_input_replaced([self.folder / path.name for path in paths], self.inputs)
         tables = dict.fromkeys(table.summary for done in runs for table in done.result.tables)
         notices += [*study.account.notes, *(notice for done in runs for notice in done.notices)]
         return Outcome(
             [study.describe_cells(), f"{study.describe_graph()}.", *tables],
-            list(dict.fromkeys([*loaded.notices, *notices])),
+            list(dict.fromkeys([*analysed.notices, *notices])),
             [path.name for path in paths],
             study.values.n_cells,
             int((~study.values.genes.aside).sum()),
             float(np.median(study.values.depth)) if study.values.are_counts else None,
             study.model,
         )
-
-    def write(self, study: Study, runs: list[Run]) -> list[Path]:
-        paths = write_folder(self.folder, study, runs, self.inputs)
-        if self.job.report and self.write_report is not None:
-            paths.append(self.write_report(self.folder, section_name(self.origin.paths[0]), runs))
-        return paths
 
 
 def require_folder(folder: Path) -> None:

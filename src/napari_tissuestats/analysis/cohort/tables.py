@@ -72,7 +72,12 @@ def _stored(folder: Path) -> dict[str, pd.DataFrame]:
         reading(folder / RESULTS_FILE, f"the results of {folder.name}"),
         h5py.File(folder / RESULTS_FILE) as file,
     ):
-        tables = {key: plain_table(read_elem(file[f"uns/{KEY}/tables/{key}"])) for key in _COMPARED}
+        stored = file[f"uns/{KEY}/tables"]
+        # Cells with no measurements have none of these tables.
+        tables = {
+            key: plain_table(read_elem(stored[key])) if key in stored else pd.DataFrame(columns=keys)
+            for key, (_, keys, _, _) in _COMPARED.items()
+        }
     for key, (_, _, effect, tests) in _COMPARED.items():  # an empty table's columns have no type
         numbers = [effect, *tests]
         tables[key][numbers] = tables[key].reindex(columns=numbers).astype(float)

@@ -27,18 +27,17 @@ KEPT = "within_limits"
 _DATABASE_OPTIONS = ("name", "species", "complex_mean", "partial_complexes", "current_names")
 
 
-def write_folder(folder: Path, study: Study, runs: Sequence[Run], inputs: Iterable[Path] = ()) -> list[Path]:
-    """A CSV file per table, one of the columns that were made, and `RESULTS_FILE`."""
+def write_folder(folder: Path, study: Study, runs: Sequence[Run], home: Path | None = None) -> list[Path]:
+    """A CSV file per table, one of the columns that were made, and `RESULTS_FILE`. They are bound for `home`."""
     tables = {key: frame for run in runs for key, frame in run.frames.items()}
     if made := columns_made_by(runs):
         values = {name: column.values.array for name, column in made.items()}
         tables[CELL_COLUMNS] = pd.DataFrame({"cell": study.whole.cells.obs_names, **values})
     paths = [*(folder / f"{key}.csv" for key in tables), folder / RESULTS_FILE]
-    require_no_input_replaced(paths, inputs)
     for path, frame in zip(paths, tables.values(), strict=False):
         report("Writing results", 0.0)
         write_csv(frame, path)
-    save_analysis(paths[-1], study, runs)
+    save_analysis(paths[-1], study, runs, home=home)
     return paths
 
 
@@ -54,6 +53,7 @@ def save_analysis(
     runs: Sequence[Run],
     regions: Sequence[Region] = (),
     view: Mapping[str, Any] | None = None,
+    home: Path | None = None,
 ) -> None:
     """The runs must be of the study's tissue. `view` is how the window showed it, and is only handed back."""
     report("Saving", 0.0)
@@ -67,7 +67,7 @@ def save_analysis(
         "tissue": _tissue(study, runs),
         "runs": {str(number): _run(run, run in main) for number, run in enumerate(runs)},
         REGIONS: json.dumps([_region(region) for region in regions]),
-        RELATIVE_IMAGES: relative_images(study.whole.cells, path),
+        RELATIVE_IMAGES: relative_images(study.whole.cells, (home or path.parent) / path.name),
         "view": dict(view or {}),
         **_kept(study),
     }

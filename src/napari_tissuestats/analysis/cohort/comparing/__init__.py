@@ -1,0 +1,1 @@
+"""Conditions compared across files: each section's summaries, the sample sheet, and the comparison."""
