@@ -41,7 +41,8 @@ def methods(run: Run) -> str:
     centred = ", centred within each sample" * settings.even_out
     sentences = [
         f"For clustering, the values of {features} were {steps}, and reduced to at most {CLUSTER_COMPONENTS} "
-        f"principal components{centred}. Each was divided by the square root of its standard deviation.",
+        f"principal components{centred}.",
+        "If five or more exceeded the variance of noise, each was divided by the root of its standard deviation.",
         f"Each cell was joined to its {similar_count(n_cells)} nearest cells with Jaccard weights, and the graph "
         f"was partitioned by the Leiden method {cite(LEIDEN)} at resolution {settings.resolution:g} "
         f"(seed {settings.seed}).",

@@ -19,6 +19,7 @@ from napari_tissuestats.stats.matrix.values import Values, matrix_names
 CLUSTER_COMPONENTS = 30
 FEWEST_CELLS = 10
 _FEW_CELLS = 100
+_MANY_SIGNALS = 5
 _FOLLOWS_SAMPLES = 1 / 3
 _SPLITTING_RESOLUTIONS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0)
 _SMALLEST_PIECE = 0.05
@@ -93,8 +94,10 @@ def cluster_space(components: Components, even_out: Samples | None = None) -> Fl
     """The usable cells' scores. With `even_out`, each sample's are centred."""
     require_enough_cells(int(components.usable.sum()))
     scores = np.ascontiguousarray(components.scores[components.usable, :CLUSTER_COMPONENTS])
-    # Or the first few, which often follow depth or overall staining, would decide nearly alone.
-    scores /= components.variances[:CLUSTER_COMPONENTS] ** 0.25
+    # The strongest would drown the others, unless those are only noise: Marchenko and Pastur say where that ends.
+    noise = (1 + np.sqrt(len(components.features) / len(scores))) ** 2
+    if (components.variances > noise).sum() >= _MANY_SIGNALS:
+        scores /= components.variances[:CLUSTER_COMPONENTS] ** 0.25
     if even_out is not None:
         by_sample = pd.DataFrame(scores).groupby(even_out.codes[components.usable])
         scores -= by_sample.transform("mean").to_numpy()
