@@ -84,7 +84,9 @@ class Features:
     def _types(self) -> Types | None:
         """The cell types, also where the targets are domains."""
         column = self.study.tissue.likely_type_column() or self.settings.column
-        return named_types(self.study, column) if column in self.study.tissue.obs else None
+        return (
+            None if column is None or column not in self.study.tissue.obs else named_types(self.study, column)
+        )
 
 
 def _compare_shares(types: Types, near: Bools, far: Bools) -> pd.DataFrame:

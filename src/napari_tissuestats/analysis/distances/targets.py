@@ -60,7 +60,7 @@ def _to_types(study: Study, settings: DistanceSettings) -> Iterator[tuple[str, F
                 f"Every cell is {name}, so none has a distance to it. Use a column of two or more types."
             )
         yield (
-            name,
+            f"{column} {name}" if name.isdigit() else name,
             distance_to_cells(study.tissue.positions, study.graph.samples, chosen, signed=settings.signed),
         )
 
@@ -96,7 +96,7 @@ def _to_regions(study: Study, settings: DistanceSettings) -> Iterator[tuple[str,
         if tissue.drawn is not None:
             # The samples were moved apart to be drawn, so the gaps between them are no distances.
             reached = inside | (distances <= max(distances.min(), tissue.spacing))
-            distances[samples.sum(reached * 1.0)[samples.codes] == 0] = np.nan
+            distances[samples.sum(reached.astype(np.float64))[samples.codes] == 0] = np.nan
         elif len(samples) > 1:
             notify(f"The regions are laid over each of the {counted(len(samples), 'sample')}.")
         yield name, distances

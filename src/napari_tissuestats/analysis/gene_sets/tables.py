@@ -205,7 +205,7 @@ def _tables(study: Study, scored: _Scored, fdr: float) -> tuple[ResultTable, Res
     first = ResultTable(
         *_SETS[:2],
         frame,
-        summarize(frame, "gene set", frame["gene_set"], fdr, allowance=study.allowance),
+        summarize(frame, "gene set", frame["gene_set"].str.replace(",", ""), fdr, allowance=study.allowance),
         _READING,
         views,
         in_sample=in_sample,

@@ -83,8 +83,16 @@ def _with_names(modules: ResultTable, enriched: ResultTable, fdr: float) -> Resu
     names = modules.frame["module"].map(pathways.module_names(enriched.frame, fdr))
     frame = modules.frame.assign(name=names.astype(object).where(names.notna(), ""))
     heading = ("Enriched for", "The pathways that it has more genes of than chance gives.")
-    brief = Brief(("name", "size", "cells", "members"), None) if names.notna().any() else None
+    brief = Brief(("name", "size", "cells", "members"), None, complete=_without_blank_names)
+    if enriched.frame.empty:
+        brief = Brief(("size", "mean_z", "cells", "members"), None)
     return replace(modules, frame=frame, labels={**modules.labels, "name": heading}, brief=brief)
+
+
+def _without_blank_names(modules: pd.DataFrame) -> pd.DataFrame:
+    if "name" not in modules:  # a table by sample
+        return modules
+    return modules.assign(name=modules["name"].replace("", "no pathway"))
 
 
 def _genes_table(modules: Modules, parent: ResultTable) -> ResultTable:

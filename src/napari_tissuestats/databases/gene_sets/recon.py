@@ -16,6 +16,8 @@ METACHAT = Wheel(
 )
 _TABLE = "metachat/preprocessing/_data/Compass/rxn_md.csv"
 _NO_PATHWAYS = ("Unassigned", "Miscellaneous", "Exchange/demand reaction")
+# Their genes are enzymes of many uses, so a module of a brain would be named for what a plant makes.
+_OF_PLANT_COMPOUNDS = ("Limonene and pinene degradation", "Alkaloid synthesis")
 _FEWEST_GENES = 3
 
 # The table has the mouse's symbols of about 2016, in capitals. These are the current symbols of those that were
@@ -81,5 +83,5 @@ def pathways(local_copy: Path | None = None) -> dict[str, list[str]]:
     return {
         name: sorted(genes)
         for name, genes in sorted(sets.items())
-        if name not in _NO_PATHWAYS and len(genes) >= _FEWEST_GENES
+        if name not in _NO_PATHWAYS + _OF_PLANT_COMPOUNDS and len(genes) >= _FEWEST_GENES
     }

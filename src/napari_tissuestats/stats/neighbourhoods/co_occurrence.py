@@ -155,7 +155,7 @@ def _pairs_by_band(positions: Floats, samples: Samples, types: Types, ends: Floa
     by_sample = np.split(centres, np.searchsorted(centres, np.cumsum(sizes.sum(axis=1))[:-1]))
     tasks = [[own[part] for part in slices(len(own), _CENTRES_A_TASK)] for own in by_sample]
     flat = [some for own in tasks for some in own]
-    counts = track(map_in_order(count, flat, 8 * np.prod(shape)), len(flat), "Counting pairs of cells")
+    counts = track(map_in_order(count, flat, observed.nbytes), len(flat), "Counting pairs of cells")
     for own, own_sizes in zip(tasks, sizes, strict=True):
         found = sum((next(counts) for _ in own), np.zeros(shape))
         pairs = (found + found.transpose(1, 0, 2)) / seen

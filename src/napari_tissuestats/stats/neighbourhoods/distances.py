@@ -113,7 +113,9 @@ def distance_to_outline(positions: Floats, outline: Any, *, signed: bool = False
 
 
 def tell_of_samples_without(chosen: Bools, samples: Samples, what: str) -> None:
-    if lacking := [samples.names[code] for code in np.flatnonzero(samples.sum(chosen * 1.0) == 0)]:
+    if lacking := [
+        samples.names[code] for code in np.flatnonzero(samples.sum(chosen.astype(np.float64)) == 0)
+    ]:
         notify(f"No distance in {counted(len(lacking), 'sample')} with none {what}: {listed(lacking)}.")
 
 

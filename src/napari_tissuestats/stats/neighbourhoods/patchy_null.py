@@ -61,6 +61,7 @@ def _covariances(graph: Graph, types: Types) -> tuple[Floats, Floats]:
     """Classes of separation x types: of each type's indicator, and of its sum over a cell's neighbours."""
     samples = graph.samples
     weights = graph.weights
+    assert graph.positions is not None
     separations = cancellable(partial(Separations, graph.positions, samples, _spacing(graph)))
     own = []
     lagged = []

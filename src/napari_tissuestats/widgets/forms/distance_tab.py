@@ -87,7 +87,7 @@ class DistanceTab(Tab):
         offers: dict[Any, str] = {_EACH: "each type"}
         if (study := self._study) is not None:
             column = self.form.controls["column"].value() or study.tissue.likely_type_column()
-            if column in study.tissue.obs:
+            if column is not None and column in study.tissue.obs:
                 offers |= {((name,), None): name for name in named_types(study, column).names[:_MOST_OFFERED]}
         if self._regions is not None:
             offers |= {key: f"region: {sketch.name}" for key, sketch in self._regions.sketches.items()}

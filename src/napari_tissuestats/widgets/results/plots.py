@@ -209,6 +209,7 @@ class PlotView(pg.PlotWidget):
                 has_room = self.height() >= _HEIGHT_FOR_COLUMN_NAMES
                 self.plotItem.getAxis("bottom").name_columns(_axis_names(plot, _FEWEST_LETTERS)[1] * has_room)
                 self.plotItem.showAxis("bottom", has_room)
+                self.plotItem.getAxis("bottom").fit(self.height())
         elif isinstance(plot, Bars):
             names = [shortened(name, self._longest_name) for name in plot.lengths.index]
             left.setTicks([list(enumerate(names))])
