@@ -11,7 +11,6 @@ from napari_tissuestats.analysis.domains.declaration import (
 from napari_tissuestats.analysis.prose.phrases import cite, in_words
 from napari_tissuestats.analysis.runs import Run
 from napari_tissuestats.analysis.zones.sentences import activity_sentence
-from napari_tissuestats.stats.domains.mixtures import RUNS
 from napari_tissuestats.stats.domains.smoothing import NEAREST
 from napari_tissuestats.stats.grouping.components import COMPONENTS
 
@@ -35,7 +34,7 @@ def methods(run: Run) -> str:
     said += [
         f"The directions most alike among the {NEAREST} nearest cells {cite(AUTOCORRELATION_FACTORS)} were "
         "averaged over neighbourhoods at five scales, the more widely the noisier they were.",
-        f"The consensus of {RUNS} Gaussian mixtures {cite(SCIKIT_LEARN)} (seed {settings.seed}) was cut into "
+        f"The consensus of Gaussian mixtures {cite(SCIKIT_LEARN)} at these scales (seed {settings.seed}) was cut into "
         f"{count} by average linkage, and its borders were refined with a Potts model.",
     ]
     if settings.n_domains is None:

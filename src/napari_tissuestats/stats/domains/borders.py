@@ -10,7 +10,7 @@ from napari_tissuestats.stats.domains.features import DomainFeatures
 _ROUNDS = 3
 _MOST_PULL = 11
 """The log odds that a cell is in the domain of all its neighbours, where domains are broad."""
-_MOST_EVIDENCE = 4
+_MOST_EVIDENCE = 3
 """The most log odds that a cell's own values give, so that one stray cell does not leave its domain."""
 
 

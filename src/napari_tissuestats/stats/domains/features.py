@@ -17,7 +17,7 @@ from napari_tissuestats.stats.grouping.components import Components
 from napari_tissuestats.stats.neighbourhoods.types import Types
 
 FEWEST_CELLS = 20
-SCALES = 5
+_SCALES = 5
 _FINEST = 3
 _COARSEST = 48
 """The ratio of signal to noise that averaging is to give a direction."""
@@ -101,7 +101,7 @@ def _features(values: Floats, graph: Graph, usable: Bools, surroundings: Surroun
     for ranking in (directions.by_correlation, directions.by_covariance):
         loadings = ranking[:, :kept]
         sizes = np.geomspace(
-            _FINEST * directions.least_noise(loadings), _COARSEST * directions.noise(loadings), SCALES
+            _FINEST * directions.least_noise(loadings), _COARSEST * directions.noise(loadings), _SCALES
         )
         averaged.extend(surroundings.averages(centred @ loadings.astype(np.float32), sizes))
     return DomainFeatures(

@@ -1,37 +1,65 @@
 """Many Gaussian mixtures of the averaged features, and the domains that they agree on."""
 
 import numpy as np
+from scipy import linalg
 from scipy.cluster import hierarchy
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
+from sklearn import config_context
+from sklearn.cluster import kmeans_plusplus
 from sklearn.mixture import GaussianMixture
 
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.progress import track
-from napari_tissuestats.stats.domains.features import SCALES, DomainFeatures
+from napari_tissuestats.stats.domains.features import DomainFeatures
 
 _WIDTHS = ((7, 0), (10, 2), (14, 5))
 """The most directions that a run takes, and how many of them may lie beyond the clearly patterned ones."""
-RUNS = 3 * SCALES * len(_WIDTHS)
 _FITTED_CELLS = 4000
 _COMPARED_CELLS = 2500
 _SMALLEST_SHARE = 0.01
 """Of all cells, or a tenth of an average domain if that is less. A smaller group joins the domain most like it."""
 _JITTER = 1e-3
+_RIDGE = 1e-6
 
 
-def mixture_labels(fields: Floats, count: int, random: np.random.Generator) -> Ints:
-    """Each cell's component in one mixture, whose components share their covariance."""
+def mixture_labels(fields: Floats, count: int, random: np.random.Generator, steady: bool = False) -> Ints:
+    """Each cell's component in one mixture, whose components share their covariance.
+
+    A `steady` run starts from k-means, so that two runs differ more by their data than by luck.
+    """
     rows = random.permutation(len(fields))[:_FITTED_CELLS]
     fitted = fields[rows].astype(np.float64)
-    # Shares of types repeat exactly, and k-means needs as many distinct points as components.
+    # Shares of types repeat exactly, and each component needs a seed of its own.
     fitted += random.normal(0, _JITTER * (fitted.std() or 1), fitted.shape)
-    mixture = GaussianMixture(
-        count, covariance_type="tied", max_iter=1000, random_state=int(random.integers(2**31))
-    ).fit(fitted)
+    seed = int(random.integers(2**31))
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        mixture = GaussianMixture(
+            count, covariance_type="tied", reg_covar=_RIDGE, max_iter=1000, random_state=seed
+        )
+        if not steady:
+            mixture.set_params(**_seeded_start(fitted, count, seed))
+        mixture.fit(fitted)
     # With one covariance the boundaries are flat, so one product does what `predict` does for each component.
     slopes = mixture.precisions_ @ mixture.means_.T
     intercepts = np.log(mixture.weights_) - (slopes * mixture.means_.T).sum(axis=0) / 2
     return np.asarray((fields @ slopes + intercepts).argmax(axis=1), np.int16)
+
+
+def _seeded_start(fitted: Floats, count: int, seed: int) -> dict[str, Floats]:
+    """From the cells nearest to far-flung seeds. Whole k-means would halve large domains and lose small ones."""
+    seeds = kmeans_plusplus(fitted, count, random_state=seed)[0]
+    nearest = cdist(fitted, seeds, "sqeuclidean").argmin(axis=1)
+    members = np.eye(count)[nearest]
+    sizes = np.maximum(members.sum(axis=0), 1)
+    means = members.T @ fitted / sizes[:, None]
+    residuals = fitted - means[nearest]
+    covariance = residuals.T @ residuals / len(fitted) + _RIDGE * np.eye(fitted.shape[1])
+    precision = linalg.inv(covariance)
+    return {
+        "weights_init": sizes / sizes.sum(),
+        "means_init": means,
+        "precisions_init": (precision + precision.T) / 2,
+    }
 
 
 def mixture_views(features: DomainFeatures, count: int) -> list[Floats]:
@@ -42,15 +70,13 @@ def mixture_views(features: DomainFeatures, count: int) -> list[Floats]:
 
 
 def mixture_runs(features: DomainFeatures, count: int, random: np.random.Generator) -> Ints:
-    """Runs x cells. Every other run has a spare component, so that a few odd cells do not cost it a domain."""
+    """Runs x cells. A small tissue's runs are cheap and vary more, so each is made twice."""
     views = mixture_views(features, count)
-    sizes = [count + number % 2 for number in range(len(views))]
-    # The first ranking is the less easily misled by a strong technical gradient, so it also runs with the other size.
-    again = len(views) // 2
-    views += views[:again]
-    sizes += [2 * count + 1 - size for size in sizes[:again]]
-    runs = track(zip(views, sizes, strict=True), RUNS, "Finding domains")
-    return np.array([mixture_labels(view, size, random) for view, size in runs])
+    if len(features.own) <= _FITTED_CELLS:
+        views *= 2
+    return np.array(
+        [mixture_labels(view, count, random) for view in track(views, len(views), "Finding domains")]
+    )
 
 
 def consensus(runs: Ints, count: int, random: np.random.Generator) -> Ints:
@@ -59,7 +85,7 @@ def consensus(runs: Ints, count: int, random: np.random.Generator) -> Ints:
     groups = _large_branches(hierarchy.linkage(pdist(some.T, "hamming"), "average"), count)
     agreement = np.zeros((runs.shape[1], len(groups)), np.float32)
     for labels, compared in zip(runs, some, strict=True):
-        shares = [np.bincount(compared[rows], minlength=count + 1) / len(rows) for rows in groups]
+        shares = [np.bincount(compared[rows], minlength=count) / len(rows) for rows in groups]
         agreement += np.array(shares, np.float32).T[labels]
     return np.asarray(agreement.argmax(axis=1))
 

@@ -36,7 +36,7 @@ def suggested_count(features: DomainFeatures, seed: int) -> int:
     with threadpool_limits(1):
         for count in track(counts, len(counts), "Choosing the number of domains"):
             views = mixture_views(features, count)
-            runs = [mixture_labels(views[one][rows], count, random) for one in _VIEWS]
+            runs = [mixture_labels(views[one][rows], count, random, steady=True) for one in _VIEWS]
             scores.append(float(np.mean([_repeated(*pair, count) for pair in combinations(runs, 2)])))
             if max(scores[-_PATIENCE:]) < max(scores) - _CLEARLY_WORSE:
                 break
