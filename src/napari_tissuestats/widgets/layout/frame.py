@@ -31,7 +31,7 @@ class DockFrame(QSplitter):
         self.key = QVBoxLayout()
         """For the map's key. The section's options scroll before it does."""
         self.run_bar = RunBar()
-        self.layers_button = LayersButton()
+        self.layers_button = LayersButton(WIDTH)
         self.message = Text()
         self.notes = Notes()
         self.enlarged = EnlargedPlot()

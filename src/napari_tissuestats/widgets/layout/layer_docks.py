@@ -14,9 +14,10 @@ _TISSUE_SHARE = 0.54
 class LayersButton(QPushButton):
     """It hides the docks on the left of the window, and brings back those that it hid."""
 
-    def __init__(self) -> None:
+    def __init__(self, dock_width: int) -> None:
         super().__init__("Layers", toolTip="Show or hide napari's layer list and layer controls.")
         self._folded: list[QDockWidget] = []
+        self._dock_width = dock_width
         self._has_decided = False
         self.clicked.connect(self._toggle)
 
@@ -25,7 +26,9 @@ class LayersButton(QPushButton):
         window = main_window(self)
         if window is not None and not self._has_decided:
             self._has_decided = True
-            if window.centralWidget().width() < _TISSUE_SHARE * window.width():
+            # Not the canvas's own width, which is out of date until Qt has laid out a dock that was just added.
+            left = max((dock.width() for dock in _docks_on_the_left(self)), default=0)
+            if window.width() - self._dock_width - left < _TISSUE_SHARE * window.width():
                 self._fold()
 
     def restore(self) -> None:
