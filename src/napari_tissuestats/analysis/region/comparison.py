@@ -16,6 +16,7 @@ from napari_tissuestats.analysis.results import pictures
 from napari_tissuestats.analysis.results.metabolite_sets import MetaboliteSets
 from napari_tissuestats.analysis.results.pictures import Bars, Picture, class_map
 from napari_tissuestats.analysis.results.tables import Result, ResultTable, View, empty_table
+from napari_tissuestats.analysis.study.matrix_choice import require_matrix
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.advice import by_place
@@ -55,6 +56,7 @@ def metabolite_means(study: Study, settings: RegionSettings) -> MetaboliteMeans 
     """Or why there are none. This may download the database, and the genes need not wait for it."""
 
     def compute() -> MetaboliteMeans:
+        require_matrix(study.values)
         database = study.database(settings.database)
         maps = MetaboliteMaps(study, database)
         sets = MetaboliteSets.of(study, database, maps.interactions)
@@ -134,7 +136,7 @@ def _genes_table(study: Study, sides: _Sides) -> ResultTable:
         "region_genes",
         "Measurements" if study.tissue.measured else "Genes",
         frame,
-        _extremes(frame),
+        _extremes(frame) if len(frame) else "The cells have no measurements.",
         NO_P_VALUE,
         (View("Expression", partial(draw_expression, study, "feature")),),
         _effect_bars(frame),
