@@ -229,7 +229,7 @@ def test_a_region_is_analysed_beside_the_whole_tissue(tissue):
     whole = tissue.table("genes")
     shapes = tissue.viewer.add_shapes([at(tissue, (0, 0), (0, 0.6), (1, 0.6), (1, 0))], shape_type="polygon")
     inside = inside_shape(tissue, shapes)
-    for tab in reversed(dock.analyses):
+    for tab in (dock.cell_types, dock.zones, dock.hot_spots, dock.metabolites, dock.genes):
         tissue.open_tab(dock.region)
         tissue.trigger(dock.analyse_menu, tab.title)
         assert dock.message.text() == tissue.results.stale.text() == ""
