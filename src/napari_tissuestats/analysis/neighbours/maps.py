@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist
 
 from napari_tissuestats.analysis.results import pictures
 from napari_tissuestats.analysis.results.pictures import Curves, HeatMap, Map, class_map
@@ -29,7 +30,7 @@ def contact_map(graph: Graph, types: Types, a: str, b: str) -> Map:
 def ratio_heat_map(pairs: pd.DataFrame, significant: pd.Series) -> HeatMap:
     """Types with like neighbours stand together."""
     ratios = _square(pairs, _finite_log2_ratio(pairs))
-    order = ratios.index[hierarchy.leaves_list(hierarchy.linkage(ratios.fillna(0), "average"))]
+    order = ratios.index[hierarchy.leaves_list(hierarchy.linkage(pdist(ratios.fillna(0)), "average"))]
     return HeatMap(
         "log2 ratio; a dot is significant",
         ratios.loc[order, order],
