@@ -47,7 +47,7 @@ def analyse_domains(study: Study, settings: DomainSettings) -> Result:
         return sizes.assign(**_descriptions(domains, markers, types, metabolites))
 
     frame = study.recall("domains", describe)
-    views = (
+    views: tuple[View, ...] = (
         View("All domains", partial(_draw_all, domains)),
         View("This domain", partial(draw_domain, domains)),
     )

@@ -5,7 +5,7 @@ from scipy import linalg, special
 
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.progress import track
-from napari_tissuestats.stats.domains.features import DomainFeatures
+from napari_tissuestats.stats.domains.features import DomainFeatures, one_hot
 
 _ROUNDS = 3
 _MOST_PULL = 11
@@ -17,7 +17,7 @@ _MOST_EVIDENCE = 3
 def sharpened(labels: Ints, features: DomainFeatures) -> Ints:
     """A few mean-field rounds of a Potts model, which weighs a cell's own values against its neighbours' domains."""
     labels = np.unique(labels, return_inverse=True)[1]
-    shares = np.eye(labels.max() + 1, dtype=np.float32)[labels]
+    shares = one_hot(labels, labels.max() + 1)
     evidence = _evidence(features.own, shares)
     neighbours = features.surroundings.neighbours
     # Where layers are thin, neighbours often lie in another one, and so say less.

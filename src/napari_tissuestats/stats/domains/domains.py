@@ -118,7 +118,7 @@ def find_domains(features: DomainFeatures, count: int, seed: int) -> Ints:
     if not features.is_patterned:
         outcome = "It is one domain" if count == 1 else "These domains are arbitrary"
         notify(f"No spatial structure was found: neighbours are no more alike than by chance. {outcome}.")
-    labels = np.zeros(n_cells, np.intp)
+    labels: Ints = np.zeros(n_cells, np.intp)
     if count > 1:
         random = np.random.default_rng(seed)
         with threadpool_limits(1):

@@ -1,12 +1,14 @@
 """What each cell's surroundings are like, at several scales. It does not depend on the number of domains."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from napari_tissuestats.base.advice import named, set_to
-from napari_tissuestats.base.arrays import Bools, Floats
+from napari_tissuestats.base.arrays import Bools, Floats, Ints
 from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.graph import Graph
@@ -69,9 +71,14 @@ def type_features(types: Types, graph: Graph) -> DomainFeatures:
             f"There are {len(names):,} types among {counted(int(usable.sum()), 'cell')}, so these labels are "
             f"ids or measurements. Choose a column of cell types for {named('types')}."
         )
-    indicators = np.eye(len(names), dtype=np.float32)[types.codes[usable]]
+    indicators = one_hot(types.codes[usable], len(names))
     with threadpool_limits(1):
         return _features(indicators, graph, usable, surroundings)
+
+
+def one_hot(codes: Ints, count: int) -> NDArray[Any]:
+    """Cells x `count`, in single precision."""
+    return np.eye(count, dtype=np.float32)[codes]
 
 
 def _surroundings(graph: Graph, usable: Bools, needed: str) -> Surroundings:

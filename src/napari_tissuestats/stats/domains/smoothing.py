@@ -82,7 +82,7 @@ class Surroundings:
     def averages(self, fields: Floats, sizes: Floats) -> Floats:
         """Scales x cells x fields. `sizes` is scales x fields, and says how many cells to average over."""
         steps = np.interp(np.log(sizes), np.log(self._sizes), np.arange(len(self._sizes)))
-        found = np.zeros((len(sizes), *fields.shape), np.float32)
+        found: Floats = np.zeros((len(sizes), *fields.shape), fields.dtype)
         count = int(np.ceil(steps.max())) + 1
         for done in track(range(count), count, "Averaging over neighbours"):
             if done:
