@@ -57,6 +57,8 @@ def _write(name: str, folder: Path) -> None:
 def _by_scanpy(cells: anndata.AnnData, seed: int = 0, *, scale: bool = False) -> pd.Series:
     import scanpy as sc
 
+    # scanpy 1.11 calls this on the sparse array that newer releases of pynndescent return.
+    sparse.csr_array.getnnz = lambda matrix, axis=None: sparse.csr_matrix(matrix).getnnz(axis)
     cells = cells.copy()
     if cells.uns["counts"]:
         sc.pp.normalize_total(cells)
@@ -98,7 +100,7 @@ def scanpys_agreement(folder: Path) -> dict[str, Any]:
 
 def _times(folder: Path, cluster: Callable[[anndata.AnnData], pd.Series]) -> dict[str, Any]:
     work = partial(cluster, anndata.read_h5ad(folder / "xenium_brain.h5ad"))
-    return {"first call": timed(work, 1)[0], "warm": timed(work, 2)[0]}
+    return {"first call": timed(work, 1)[0], "warm": timed(work, 1)[0]}
 
 
 def our_speed(folder: Path) -> dict[str, Any]:

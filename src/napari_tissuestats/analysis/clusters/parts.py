@@ -145,7 +145,7 @@ class _Splitter:
         new_parts: list[str] = []
         for number, part in enumerate(parts):
             inside = codes == number
-            pieces = np.zeros(1, np.int64)
+            pieces: Ints = np.zeros(1, np.int64)
             if part in wanted:
                 pieces = self._pieces(np.flatnonzero(inside[codes >= 0]))
             new_codes[inside] = len(new_parts) + pieces

@@ -144,15 +144,15 @@ def _nonzero_values(read: BlockReader, chosen: Ints) -> Iterator[tuple[Ints, Flo
     entries = read.entries
     for place in read.place[chosen]:
         own = slice(entries.starts[place], entries.ends[place])
-        cells = entries.cells[own]
+        stored = entries.cells[own]
         data = entries.data[own].astype(np.float64)
         if len(read.factors):
             with np.errstate(invalid="ignore"):
-                data = np.log1p(data * read.factors[cells])
-        yield cells[data != 0], data[data != 0]
+                data = np.log1p(data * read.factors[stored])
+        yield stored[data != 0], data[data != 0]
 
 
-def _sums(codes: Ints, data: Floats, sizes: Floats) -> list[Floats]:
+def _sums(codes: Ints, data: Floats, sizes: Floats) -> list[Floats | Ints]:
     """For each group: its cells, their total, how many are above 0, and the sum of their ranks.
 
     Only the values that are not 0 are sorted. The zeros share one rank.

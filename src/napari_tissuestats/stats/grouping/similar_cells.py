@@ -99,7 +99,8 @@ def _buckets(known: Floats, queries: Floats) -> list[tuple[Ints, Ints]]:
 
     def members(points: Floats) -> list[Ints]:
         parts = slices(len(points), 20_000)
-        own = np.concatenate([(lengths - 2 * points[part] @ centres.T).argmin(axis=1) for part in parts])
+        found = map_in_order(lambda part: (lengths - 2 * points[part] @ centres.T).argmin(axis=1), parts)
+        own = np.concatenate(list(track(found, len(parts), "Sorting the cells")))
         ends = np.cumsum(np.bincount(own, minlength=len(centres)))
         return np.split(np.argsort(own, kind="stable"), ends[:-1])
 
@@ -147,7 +148,8 @@ def _shared_neighbours(nearest: Ints) -> sparse.csr_array:
 def _commonest(votes: Ints) -> Ints:
     """Of each row."""
     winners = np.empty(len(votes), votes.dtype)
-    for part in slices(len(votes), 20_000):
+    parts = slices(len(votes), 20_000)
+    for part in track(parts, len(parts), "Assigning the other cells"):
         own = votes[part]
         support = (own[:, :, None] == own[:, None, :]).sum(axis=2, dtype=np.int16)
         winners[part] = own[np.arange(len(own)), support.argmax(axis=1)]

@@ -215,11 +215,16 @@ class GatesTab(EditingTab):
         if inputs is not None and self._study is not None:
             self.preview.show(inputs.source, self._study, self._gates, self._place, limit, self._planes())
 
+    def _limit_with(self, name: str, bound: float | None) -> Limit:
+        if name == "min":
+            return replace(self._limit, low=bound)
+        return replace(self._limit, high=bound)
+
     def _on_dragged(self, name: str, bound: float | None) -> None:
-        self._show_map(replace(self._limit, **{_FIELDS[name]: bound}))
+        self._show_map(self._limit_with(name, bound))
 
     def _on_limited(self, name: str, bound: float | None) -> None:
-        self._set_limit(replace(self._limit, **{_FIELDS[name]: bound}))
+        self._set_limit(self._limit_with(name, bound))
 
     def _suggest(self, field: str) -> None:
         if self.histogram is not None:
