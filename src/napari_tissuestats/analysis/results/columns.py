@@ -140,6 +140,10 @@ COLUMNS = {
         "Of the nearest quarter of the cells outside the target. Counts are log-normalized.",
     ),
     "mean_far": ("Mean far", "Of the other cells outside the target."),
+    "name": ("Enriched for", "The pathways that the module has more genes of than chance gives."),
+    "overlap": ("In module", "The module's genes that are in this pathway."),
+    "r": ("r", "Pearson's correlation of the two scores over the cells, within samples."),
+    "in_module": ("Built in by", "Its genes that are in the module. They make part of r by themselves."),
     "gene_set": ("Gene set", "A pathway, or a set of your own."),
     "note": ("Note", "Why a row has no result."),
 }

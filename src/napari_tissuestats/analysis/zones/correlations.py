@@ -48,14 +48,7 @@ def correlations_table(
         HeatMap("r with each module's score", matrix.iloc[order], KEY, ("metabolite", "module")),
         in_sample=compute,
         parent=("modules", ("module",)),
-        labels={
-            "metabolite": noun,
-            "r": ("r", "Pearson's correlation of the two scores over the cells, within samples."),
-            "in_module": (
-                "Built in by",
-                "Its genes that are in the module. They make part of r by themselves.",
-            ),
-        },
+        labels={"metabolite": noun},
     )
 
 

@@ -17,7 +17,6 @@ from napari_tissuestats.analysis.results.tables import (
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.analysis.zones.declaration import ZoneSettings
 from napari_tissuestats.analysis.zones.modules import Modules
-from napari_tissuestats.base.advice import set_to
 from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.databases.gene_sets.given import METABOLIC, parse_sets
@@ -43,10 +42,6 @@ def pathways_table(modules: Modules, views: tuple[View, ...]) -> ResultTable:
     fdr = modules.settings.testing.fdr
     if not modules.of_gene.notna().any():
         return empty_table(*_TABLE, "There is no module to name.")
-    if chosen_sets(study, modules.settings) == "none":
-        return empty_table(
-            *_TABLE, f"To name the modules by pathways, use {set_to('zone_gene_sets', METABOLIC)}."
-        )
     try:
         frame = study.recall(KEY, partial(_test, modules))
     except InputError as error:
@@ -69,7 +64,6 @@ def pathways_table(modules: Modules, views: tuple[View, ...]) -> ResultTable:
         views,
         parent=("modules", ("module",)),
         labels={
-            "overlap": ("In module", "The module's genes that are in this pathway."),
             "expected": ("Expected", "If the module were drawn at random from the tested genes."),
             "measured": ("In pathway", "The pathway's genes that were tested for a pattern."),
             "p": ("p", "The chance of this much overlap for a random module of the tested genes."),

@@ -19,9 +19,8 @@ from napari_tissuestats.analysis.results.tables import (
     View,
 )
 from napari_tissuestats.analysis.study.study import Study
-from napari_tissuestats.analysis.zones import pathways
+from napari_tissuestats.analysis.zones import correlations, pathways
 from napari_tissuestats.analysis.zones.activity import Activity
-from napari_tissuestats.analysis.zones.correlations import correlations_table
 from napari_tissuestats.analysis.zones.declaration import ZoneSettings
 from napari_tissuestats.analysis.zones.maps import draw_score, draw_zones
 from napari_tissuestats.analysis.zones.modules import Modules, find_modules
@@ -51,10 +50,11 @@ def analyse_zones(study: Study, settings: ZoneSettings) -> Result:
     tables: tuple[ResultTable, ...]
     tables = (first, _genes_table(modules, first), replace(modules.pairs, plot=first.plot), activity)
     # An earlier release's saved analysis has neither table.
-    if not study.saved or pathways.KEY in study.saved:
-        enriched = pathways.pathways_table(modules, first.views[::-1])
-        correlated = correlations_table(modules, activity, database, first.views[1])
-        tables = (_with_names(first, enriched, settings.testing.fdr), *tables[1:], enriched, correlated)
+    if not study.saved or correlations.KEY in study.saved:
+        tables += (correlations.correlations_table(modules, activity, database, first.views[1]),)
+        if pathways.chosen_sets(study, settings) != "none":
+            enriched = pathways.pathways_table(modules, first.views[::-1])
+            tables = (_with_names(first, enriched, settings.testing.fdr), *tables[1:4], enriched, *tables[4:])
     per_cell = {"module_scores": modules.scores, "zones": pd.DataFrame({"zone": modules.zone.cat.codes + 1})}
     return Result(tables, per_cell, database=database, columns=columns)
 
@@ -82,11 +82,10 @@ def _modules_table(modules: Modules) -> ResultTable:
 def _with_names(modules: ResultTable, enriched: ResultTable, fdr: float) -> ResultTable:
     names = modules.frame["module"].map(pathways.module_names(enriched.frame, fdr))
     frame = modules.frame.assign(name=names.astype(object).where(names.notna(), ""))
-    heading = ("Enriched for", "The pathways that it has more genes of than chance gives.")
     brief = Brief(("name", "size", "cells", "members"), None, complete=_without_blank_names)
     if enriched.frame.empty:
         brief = Brief(("size", "mean_z", "cells", "members"), None)
-    return replace(modules, frame=frame, labels={**modules.labels, "name": heading}, brief=brief)
+    return replace(modules, frame=frame, brief=brief)
 
 
 def _without_blank_names(modules: pd.DataFrame) -> pd.DataFrame:
