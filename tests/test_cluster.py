@@ -1,5 +1,6 @@
 """On a real cluster of separate processes, on loopback."""
 
+import os
 import socket
 import sys
 from pathlib import Path
@@ -8,7 +9,7 @@ import dask
 import pandas as pd
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, WorkerPlugin
 from typer.testing import CliRunner
 
 import napari_tissuestats as ts
@@ -150,3 +151,40 @@ def test_no_scheduler_or_no_distributed_is_one_message(monkeypatch):
         missing = command(words)
     for done, message in ((unreached, "cannot be reached"), (missing, "napari-tissuestats[distributed]")):
         assert done.exit_code == 2 and message in done.stderr and len(done.output.splitlines()) == 1
+
+
+def test_a_section_that_kills_its_worker_fails_alone_and_none_is_run_again(client):
+    log = Path("started").absolute()
+
+    class Fatal(WorkerPlugin):
+        """A plugin, so that each restarted worker has it too."""
+
+        def setup(self, worker):
+            from napari_tissuestats.analysis.cohort.completion_record import RecordedSection
+
+            def logged(step):
+                def call(section, *given):
+                    with log.open("a") as file:
+                        file.write(f"{step.__name__} {section.folder.name}\n")
+                    if section.folder.name == "huge" and step.__name__ == "load":
+                        os._exit(1)
+                    return step(section, *given)
+
+                return call
+
+            RecordedSection.load = logged(RecordedSection.load)
+            RecordedSection.run = logged(RecordedSection.run)
+
+    for name in ("huge", "c"):
+        Path(f"{name}.h5ad").write_bytes(Path("a.h5ad").read_bytes())
+    Path("sheet.csv").write_text("input,subject,condition\na,1,x\nb,2,x\nhuge,3,y\nc,4,y")
+    # Each death costs a new process, so Dask is to give up at the first.
+    client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
+    client.retire_workers(list(client.nthreads())[1:])
+    client.register_plugin(Fatal())
+    tables = ts.run_cohort(None, "out", client=client, sheet="sheet.csv")
+    sections = tables["sections"]
+    assert sections["status"].tolist() == ["done", "done", "failed", "done"]
+    assert "died" in sections["error"][2] and tables["subjects"]["sample_names"].tolist() == ["a", "b", "c"]
+    started = log.read_text().splitlines()
+    assert [started.count(f"load {name}") for name in "abc"] == [1, 1, 1] and started.count("run a") == 1

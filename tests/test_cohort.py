@@ -152,6 +152,34 @@ def test_a_cancelled_run_keeps_its_finished_sections():
     assert not Path("out/b").exists() and reused() == [True, False]
 
 
+def test_an_interrupt_at_any_point_leaves_the_earlier_results_or_the_new(monkeypatch):
+    def files():
+        return {path.name: path.read_bytes() for path in Path("out/b").iterdir() if path.is_file()}
+
+    def stop(step, _):
+        if step == "b: Saving":
+            raise KeyboardInterrupt
+
+    one = ["b.h5ad"]
+    reused({**CORE, "hot_spots": {"features": ["AQP4"]}}, one)
+    earlier = files()
+    with pytest.raises(KeyboardInterrupt), ts.watch(stop):
+        reused(CORE, one)
+    assert files() == earlier and len(list(Path("out/b").iterdir())) == len(earlier)
+
+    def die_halfway(path, target, replace=Path.replace):
+        if Path(target) == Path("out/b/metabolites.csv").absolute():
+            raise SystemExit
+        return replace(path, target)
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(Path, "replace", die_halfway)
+        reused(CORE, one)
+    assert set(files()) == set(earlier) and files()["finished.json"] != earlier["finished.json"]
+    assert reused(CORE, one) == [True] and "moran.csv" not in files()
+    assert files()["results.h5ad"] != earlier["results.h5ad"]
+
+
 def test_folder_names_are_safe_unique_and_independent_of_order():
     expected = {
         "/d/p1/slide.h5ad": "p1_slide",
