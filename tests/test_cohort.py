@@ -119,8 +119,10 @@ def test_other_settings_replace_earlier_tables_but_a_mistake_costs_none():
     Path("out/b/mine.csv").touch()
     assert Path("out/b/moran.csv").exists() and reused(CORE, one) == [False]
     assert not Path("out/b/moran.csv").exists() and Path("out/b/mine.csv").exists()
-    with pytest.warns(ts.Notice, match="b failed.*no column 'slide'"):
+    with pytest.warns(ts.Notice) as said:
         tables = ts.run_cohort(one, "out", {"study": {"sample": "slide"}})
+    assert "no column 'slide'" in str(said[0].message) and "left as they were" in str(said[1].message)
+    assert table("out/sections.csv")["status"].tolist() == ["done"]
     assert tables["genes_by_section"].empty and reused(CORE, one) == [True]
 
 

@@ -172,6 +172,9 @@ def test_batch_and_age_are_allowed_for_and_the_rest_is_said(tmp_path):
     assert "does not allow for the sheet's slide, glucose" in notices[-1]
     ages = assigned.design().contrasts[0].terms[:, -1]
     assert np.ptp(ages) == 49
+    sheet.table.loc[2, "Age (weeks)"] = ">89"
+    with pytest.raises(ts.InputError, match="mostly numbers, but also >89"):
+        Assignment.of(sheet.table, ConditionSettings(covariates=("age weeks",)), sheet)
     assert not Assignment.of(sheet.table, ConditionSettings(covariates=("None",)), sheet).settings.covariates
 
 

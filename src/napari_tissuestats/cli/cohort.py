@@ -31,10 +31,10 @@ def analyse_sections(
     failed = overview["section"][overview["status"] == "failed"]
     total = f"{len(overview) - len(failed):,} of {counted(len(overview), 'section')} done"
     say(f"{total}. Failed: {listed(failed, 10)}" if len(failed) else f"{total}.")
-    files = ", ".join(f"{key}.csv" for key in run.tables)
-    say(f"Results are in {folder.resolve()}: a folder per section, {files}")
     if len(failed) == len(overview):
         return 2
+    files = ", ".join(f"{key}.csv" for key in run.tables)
+    say(f"Results are in {folder.resolve()}: a folder per section, {files}")
     if (comparison := run.compare(write_report)) is not None:
         tell_of_comparison(comparison, folder)
     return 1 if len(failed) or run.problems else 0

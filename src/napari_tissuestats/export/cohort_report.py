@@ -17,7 +17,15 @@ from napari_tissuestats.base.errors import counted
 from napari_tissuestats.base.progress import report
 from napari_tissuestats.export.report import settings_group, table_part, write_page
 
-_OF_A_SECTION = ["section", "subject", "condition", "status", "cells", "genes", "median_counts", "error"]
+_OF_A_SECTION = {
+    "section": ("Section", "Its sub-folder has its own results."),
+    "subject": ("Subject", "The patient or animal."),
+    "condition": ("Condition", "It is empty for a section that was left out."),
+    "cells": ("Cells", "Those that were analysed."),
+    "genes": ("Genes", "Without control features."),
+    "median_counts": ("Library size", "The median count of a cell."),
+    "error": ("Why it failed", "It is tried again by the next run."),
+}
 
 
 def write_cohort_report(path: Path, cohort: Cohort) -> None:
@@ -27,7 +35,7 @@ def write_cohort_report(path: Path, cohort: Cohort) -> None:
     result = comparison.result
     words = Words(cell=comparison.nouns[0], gene=comparison.nouns[1]).keeping(names_in(result))
     words = words.keeping_labels(comparison.samples)
-    methods = words.say(_methods(comparison))
+    methods = words.say(_methods(comparison, len(cohort.overview)))
     compared = [table for table in result.tables if table.key != SUBJECTS]
     parts = [_part(table) for table in compared]
     parts.append(_cohort_part(cohort, result[SUBJECTS]))
@@ -52,19 +60,24 @@ def _part(table: ResultTable) -> dict[str, Any]:
 
 
 def _cohort_part(cohort: Cohort, subjects: ResultTable) -> dict[str, Any]:
-    frame = cohort.sections[_OF_A_SECTION].replace("", None).dropna(axis=1, how="all")
+    frame = cohort.sections[list(_OF_A_SECTION)].replace("", None).dropna(axis=1, how="all")
     done = f"{len(cohort.done):,} of {counted(len(frame), 'section')} were analysed"
-    sections = ResultTable("sections", "Sections", frame, done, "")
+    sections = ResultTable("sections", "Sections", frame, done, "", labels=_OF_A_SECTION)
     tables = [table_part(one, most_rows=len(one.frame)) for one in (subjects, sections)]
     return {"title": "The cohort", "tables": tables}
 
 
-def _methods(comparison: Comparison) -> str:
-    sections = counted(comparison.samples["section"].nunique(), "section")
+def _methods(comparison: Comparison, all_sections: int) -> str:
+    compared = comparison.samples["section"].nunique()
+    sections = counted(compared, "section")
     cells = counted(int(comparison.frames[SUBJECTS]["cells"].sum()), "cell")
+    left_out = []
+    if failed := all_sections - compared:
+        left_out.append(f"We left out {counted(failed, 'further section')} that could not be analysed.")
     sentences = [
         f"Spatial statistics were computed with {software()}.",
         f"The data were {cells} in {sections}, each of which was analysed alone.",
+        *left_out,
         *(text for text in comparison.methods if not text.startswith("The data were")),
         methods_of(comparison.frames, comparison.settings),
     ]

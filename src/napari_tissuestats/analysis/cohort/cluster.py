@@ -118,7 +118,8 @@ class _Queue:
                 continue
             self.out.remove(sent)
             # Dask computes a result that is still held again, whenever the worker that has it dies.
-            self.client.cancel(sent.futures)
+            for future in sent.futures:
+                future.release()
             if outcome is _KILLED and sent.had_company:
                 self.suspects.append(sent.section)
                 continue

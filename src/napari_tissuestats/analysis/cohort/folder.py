@@ -171,8 +171,9 @@ class Cohort:
         for name, request in self._requests.items():
             groups.setdefault(json.dumps([request.get("format"), request["settings"]]), []).append(name)
         if len(groups) > 1:
+            fewest: list[str] = min(groups.values(), key=len)
             raise InputError(
-                f"{listed(min(groups.values(), key=len))} had other settings than the rest, so the sections cannot be "
+                f"{listed(fewest)} had other settings than the rest, so the sections cannot be "
                 "compared. Run the cohort again."
             )
 

@@ -17,6 +17,7 @@ from napari_tissuestats.analysis.cohort.folder import (
     COMPARISON_FILES,
     Cohort,
     CohortReportWriter,
+    is_cohort,
     open_cohort,
     plan_for,
 )
@@ -90,6 +91,11 @@ def analyse_cohort(
     ]
     outcomes, problems = _finish(sections, client, tell)
     tables = compare_sections(sections, [outcomes[name] for name in names], job)
+    if all(outcome.error for outcome in outcomes.values()):
+        plan = None
+        if is_cohort(folder) and open_cohort(folder).done:
+            notify(f"Every section failed, so the earlier tables in {folder} are left as they were.")
+            return CohortRun(folder, tables, plan, problems)
     with replacing_together(folder) as draft:
         for name, frame in tables.items():
             write_csv(frame, draft / f"{name}.csv")

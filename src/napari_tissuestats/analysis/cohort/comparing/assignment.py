@@ -46,6 +46,12 @@ class Assignment:
             return found
         covariates = [found._covariate(name) for name in settings.covariates]
         found._require_filled(covariates, sheet)
+        for name in covariates:
+            if strays := _text_among_numbers(labels[name]):
+                raise InputError(
+                    f"The covariate {name} is mostly numbers, but also {listed(strays)}. Write plain numbers, or "
+                    "give every group a name."
+                )
         if sheet is not None and not covariates:
             covariates = found._usual_covariates(sheet)
         return cls(labels, replace(found.settings, covariates=tuple(covariates)))
@@ -99,7 +105,8 @@ class Assignment:
         chosen: list[str] = []
         for name in sorted(others, key=lambda name: not BATCH.search(name)):
             is_usual = BATCH.search(name) or _USUAL_COVARIATE.search(name)
-            if is_usual and not _missing(self.labels[name]).any() and self._has_room_for([*chosen, name]):
+            has_gaps = _missing(self.labels[name]).any() or _text_among_numbers(self.labels[name])
+            if is_usual and not has_gaps and self._has_room_for([*chosen, name]):
                 chosen.append(name)
         if chosen:
             notify(
@@ -144,7 +151,7 @@ def own_labels(sections: Mapping[str, SectionSummaries], samples: pd.DataFrame) 
 
 def lines_of_samples(sheet: Sheet, sections_of_rows: pd.Series, samples: pd.DataFrame) -> pd.Series:
     """The line of each sample that has one. A row is of a whole file, unless it names one of its samples."""
-    lines = {}
+    lines: dict[int, int] = {}
     for section, own in samples.groupby("section", sort=False):
         rows = sections_of_rows.index[sections_of_rows == section]
         by_name = {label_text(name).casefold(): place for place, name in own["own_name"].items()}
@@ -195,6 +202,14 @@ def _missing(column: pd.Series) -> np.ndarray:
     with collect_notices():  # the design tells of spellings
         is_blank = tidy_labels(column).isna().to_numpy()
     return np.asarray(is_blank | column.str.fullmatch(_NO_VALUE).to_numpy(bool))
+
+
+def _text_among_numbers(column: pd.Series) -> list[str]:
+    """One age of ">89" would make every age a group of its own."""
+    is_text = ~np.isfinite(parse_numbers(column.tolist(), "", str(column.name)))
+    if BATCH.search(str(column.name)) or is_text.mean() >= 0.5:
+        return []
+    return list(column[is_text].unique())
 
 
 def _as_covariate(column: pd.Series) -> pd.Series:

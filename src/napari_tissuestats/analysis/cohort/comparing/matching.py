@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 import pandas as pd
 
 from napari_tissuestats.analysis.cohort.comparing.sheet import Sheet
+from napari_tissuestats.base.advice import by_place
 from napari_tissuestats.base.errors import InputError, listed
 
 _MOST_NAMED = 20
@@ -46,7 +47,8 @@ def paths_in(sheet: Sheet) -> list[Path]:
     if missing := [text for text, paths in found.items() if not paths]:
         raise InputError(
             f"{sheet.path.name} names inputs that cannot be found: {listed(missing, _MOST_NAMED)}. Write their "
-            "paths from the sheet's folder, or give the inputs as well as the sheet."
+            "paths from the sheet's folder, or give the inputs as well as the sheet. A finished cohort needs none, "
+            f"with {by_place(python='compare_cohort()', command='tissuestats compare', window='Compare')}."
         )
     for text, paths in found.items():
         if len(paths) > 1:
