@@ -204,6 +204,18 @@ def test_counts_and_intensities_share_only_their_types():
     assert "counts in counted;" in said and "values in logged" in said
 
 
+def test_types_meet_whatever_their_case_and_other_names_are_no_difference():
+    sections = {}
+    for name, respell in {"a": str.lower, "b": str.upper, "c": "my {}".format}.items():
+        cells = tissue(0)[:, :0].copy()
+        cells.obs["cell_type"] = cells.obs["cell_type"].cat.rename_categories(respell)
+        sections[name] = summaries_of(cells)
+    found, said = merge(**sections)
+    for table in found.values.values():
+        assert table[0].equals(table[1]) and table[0].notna().all() and table[2].isna().all()
+    assert "types of c have no name in common" in said
+
+
 def test_numbers_of_clusters_and_domains_are_never_compared():
     cells = tissue(0)
     types = set(cells.obs["cell_type"])
@@ -211,7 +223,8 @@ def test_numbers_of_clusters_and_domains_are_never_compared():
     found = summaries_of(cells, made)
     assert set(found.summaries.values["types"].index) == types and "domains" not in found.summaries.values
     assert "numbers in domain are each file's own" in " ".join(found.notices)
-    assert "types" not in summaries_of(cells, made, types="cluster").summaries.values
+    unmatched = summaries_of(cells, {"clusters": {"names": "Astro: GENE0055"}}).summaries.values
+    assert unmatched["types"][0].to_dict() == {"unnamed": 250}
 
     codes = pd.factorize(cells.obs.pop("cell_type"))[0]
     cells.obs["leiden"] = codes.astype(str)

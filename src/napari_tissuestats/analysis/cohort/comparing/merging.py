@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from napari_tissuestats.analysis.cohort.comparing.section_summaries import SectionSummaries
-from napari_tissuestats.analysis.cohort.comparing.shared_groups import UNNAMED
+from napari_tissuestats.analysis.cohort.comparing.shared_groups import OF_DOMAINS, OF_TYPES, UNNAMED
 from napari_tissuestats.analysis.conditions import measures
 from napari_tissuestats.analysis.conditions.labels import label_text
 from napari_tissuestats.analysis.conditions.measures import Measure
@@ -31,6 +31,9 @@ def merged(sections: Mapping[str, SectionSummaries], samples: pd.DataFrame) -> S
         sizes["depth"] = np.nan
     metabolites, unlike = _common_metabolites(sections)
     spelling = _Spelling(sections)
+    foreign: dict[Measure, set[str]] = {}
+    for family in (OF_TYPES, OF_DOMAINS):
+        foreign |= dict.fromkeys(family, _named_otherwise(sections, family[0]))
     values = {}
     reasons = {key: why for one in sections.values() for key, why in one.summaries.reasons.items()}
     for measure in measures.MEASURES:
@@ -40,12 +43,14 @@ def merged(sections: Mapping[str, SectionSummaries], samples: pd.DataFrame) -> S
         tables = {
             name: spelling.respelled(one.summaries.values[measure.name], measure, name)
             for name, one in sections.items()
-            if len(one.summaries.values.get(measure.name, ()))
+            if len(one.summaries.values.get(measure.name, ())) and name not in foreign.get(measure, ())
         }
         if measure in (measures.METABOLITES, measures.METABOLITE_PAIRS):
             tables = {name: _comparable(table, metabolites, unlike[name]) for name, table in tables.items()}
         if tables:
-            _tell_of_gaps(measure, tables, sections)
+            _tell_of_gaps(
+                measure, tables, [name for name in sections if name not in foreign.get(measure, ())]
+            )
             joined = pd.concat(tables, axis=1, sort=False).reindex(columns=places)
             values[measure.name] = joined.set_axis(range(len(places)), axis=1)
             reasons.pop(measure.name, None)
@@ -85,6 +90,29 @@ def _unique_symbols(section: SectionSummaries, symbols: Mapping[str, str]) -> di
     wanted = {name: symbols.get(name, name) for name in genes}
     uses = Counter(wanted.values())
     return {name: symbol for name, symbol in wanted.items() if uses[symbol] == 1}
+
+
+def _named_otherwise(sections: Mapping[str, SectionSummaries], shares: Measure) -> set[str]:
+    """The sections that share no name with the largest group of them. Every share would seem to differ there."""
+    groups: list[tuple[set[str], list[str]]] = []
+    for section, one in sections.items():
+        table = one.summaries.values.get(shares.name, pd.DataFrame())
+        if not (names := {label_text(name).casefold() for name in table.index} - {UNNAMED}):
+            continue
+        members = [section]
+        for group in [group for group in groups if not names.isdisjoint(group[0])]:
+            groups.remove(group)
+            names |= group[0]
+            members += group[1]
+        groups.append((names, members))
+    groups.sort(key=lambda group: -len(group[1]))
+    others = [section for _, members in groups[1:] for section in members]
+    if others:
+        notify(
+            f"The {shares.noun}s of {listed(sorted(others))} have no name in common with those of the other sections, "
+            f"and are not compared. Name the {shares.noun}s alike in every file."
+        )
+    return set(others)
 
 
 def _mixture_of_kinds(sections: Mapping[str, SectionSummaries]) -> str:
@@ -140,7 +168,7 @@ def _comparable(table: pd.DataFrame, metabolites: pd.DataFrame, unlike: set[str]
     return table[kept.to_numpy()]
 
 
-def _tell_of_gaps(measure: Measure, tables: _Tables, sections: Mapping[str, SectionSummaries]) -> None:
+def _tell_of_gaps(measure: Measure, tables: _Tables, sections: list[str]) -> None:
     if measure not in (measures.GENES, measures.TYPES, measures.DOMAINS):
         return
     if lacking := [name for name in sections if name not in tables]:

@@ -25,6 +25,8 @@ def type_column(study: Study, settings: ConditionSettings) -> str | None:
     if settings.types:
         return settings.types
     likely = study.tissue.likely_type_column()
+    if _was_to_be_named(study, likely):
+        return likely
     with_names = [
         name
         for name in study.tissue.group_columns()
@@ -53,18 +55,30 @@ def without_numbered_groups(summaries: Summaries, study: Study, settings: Condit
         elif family is OF_TYPES:
             problem += f" Name them with {named('cluster_names')}, or use gates."
         notify(problem)
-        summaries = _named_only(summaries, family, problem)
+        if all(map(_is_numbered, shares.index)) and not _was_to_be_named(study, column):
+            summaries = _without(summaries, family, problem)
+        else:
+            summaries = _named_only(summaries, family)
     return summaries
 
 
-def _named_only(summaries: Summaries, family: tuple[Measure, ...], problem: str) -> Summaries:
+def _was_to_be_named(study: Study, column: str | None) -> bool:
+    """A section in which no cluster got a name lacks those types, and must not bring others in their place."""
+    made = study.tissue.made.get(str(column))
+    return made is not None and getattr(made.steps[-1].analysis, "names", None) is not None
+
+
+def _without(summaries: Summaries, family: tuple[Measure, ...], problem: str) -> Summaries:
+    reasons = {one.name: problem for one in family}
+    values = {name: table for name, table in summaries.values.items() if name not in reasons}
+    return replace(summaries, values=values, reasons={**summaries.reasons, **reasons})
+
+
+def _named_only(summaries: Summaries, family: tuple[Measure, ...]) -> Summaries:
     values = dict(summaries.values)
     tables = {one: values.pop(one.name) for one in family if one.name in values}
     shares = tables.pop(family[0])
     numbered = [name for name in shares.index if _is_numbered(name)]
-    if len(numbered) == len(shares):
-        reasons = {**summaries.reasons, **{one.name: problem for one in family}}
-        return replace(summaries, values=values, reasons=reasons)
     # The other shares are still of all cells.
     pooled = shares.rename(dict.fromkeys(numbered, UNNAMED))
     values[family[0].name] = pooled.groupby(level=0, sort=False).sum()
