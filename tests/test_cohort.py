@@ -219,3 +219,15 @@ def test_status_is_2_when_no_section_succeeds_and_an_input_counts_once():
     done = command("no.h5ad none.h5ad ./no.h5ad")
     assert done.exit_code == 2 and "more than once" in done.stdout
     assert table("cohort-results/sections.csv")["section"].tolist() == ["no", "none"]
+
+
+def test_an_edited_file_of_gene_sets_is_noticed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ts.simulate(200, 40).write_h5ad("one.h5ad")
+    settings = {"gene_sets": {"sets": "sets.gmt"}, "genes": {"top": 0}, "metabolites": {"top": 0}}
+    reused = []
+    for text in ("First\t\tSLC2A1\tAQP4\n", None, "Second set\t\tSLC2A1\tAQP4\n"):
+        if text:
+            (tmp_path / "sets.gmt").write_text(text)
+        reused += ts.run_cohort(["one.h5ad"], "out", settings)["sections"]["reused"].tolist()
+    assert reused == [False, True, False]

@@ -129,7 +129,7 @@ class _Queue:
     def _send(self, source: deque[Section], at_once: int) -> None:
         priority = len(source)
         section = source.popleft()
-        files = (*section.origin.files, *section.job.database_files)
+        files = (*section.origin.files, *section.job.named_files)
         seen = tuple(path for path in files if os.access(path, os.F_OK))
         order = tasks.Order(section, version(tasks.DISTRIBUTION), self.probe, seen, chosen_threads())
         blocks = _block_count(section.job, at_once, self.threads)

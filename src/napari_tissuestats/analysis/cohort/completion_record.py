@@ -116,7 +116,7 @@ def _sizes(folder: Path, outcome: Outcome) -> dict[str, int]:
 def request_of(section: Section) -> str:
     """Everything that decides the folder's content, as JSON."""
     job, output = section.job, section.folder.parent.resolve()
-    files = [file for path in (*section.origin.files, *job.database_files) for file in files_of(path)]
+    files = [file for path in (*section.origin.files, *job.named_files) for file in files_of(path)]
     request = {
         "version": version("napari-tissuestats"),
         # Defaults change with the format, and a section that was finished under others must run again.

@@ -1,5 +1,6 @@
 """One section, from its files to its folder of results."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,9 +18,8 @@ from napari_tissuestats.analysis.study.tissue import Tissue
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.replacing_together import replacing_together
 from napari_tissuestats.base.notices import collect_notices
-from napari_tissuestats.base.options import with_values
+from napari_tissuestats.base.options import settings_in, with_values
 from napari_tissuestats.base.validation import Settings
-from napari_tissuestats.databases.load import BUILT_IN
 from napari_tissuestats.io.origin import Origin
 from napari_tissuestats.io.read import section_name
 from napari_tissuestats.io.stores.results_file import RESULTS_FILE
@@ -48,20 +48,21 @@ class Job:
         """`files` are those that the settings came from. A folder stands for the saved analysis in it."""
         job = cls(*study_and_analyses(sections), by_sample, report)
         inputs = [one for path in files for one in (path, path / RESULTS_FILE)]
-        return replace(job, inputs=(*inputs, *job.database_files))
+        return replace(job, inputs=(*inputs, *job.named_files))
 
     @property
     def databases(self) -> list[DatabaseSettings]:
         return list(dict.fromkeys(filter(None, map(_database_of, self.analyses))))
 
     @property
-    def database_files(self) -> list[Path]:
-        return list(dict.fromkeys(filter(None, map(_database_file, self.analyses))))
+    def named_files(self) -> list[Path]:
+        """Those that the settings name, such as a database or gene sets."""
+        return list(dict.fromkeys(path for one in self.analyses for path in _files_in(one).values()))
 
     def absolute(self) -> "Job":
         """The same from any working folder."""
         analyses = [
-            with_values(one, {("database", "source"): str(path)}) if (path := _database_file(one)) else one
+            with_values(one, {key: str(path) for key, path in _files_in(one).items()})
             for one in self.analyses
         ]
         return replace(self, analyses=tuple(analyses), inputs=tuple(path.absolute() for path in self.inputs))
@@ -178,6 +179,15 @@ def _database_of(analysis: Settings) -> DatabaseSettings | None:
     return getattr(analysis, "database", None)
 
 
-def _database_file(analysis: Settings) -> Path | None:
-    source = (_database_of(analysis) or DatabaseSettings()).source
-    return Path(source).expanduser().absolute() if source and source.lower() not in BUILT_IN else None
+def _files_in(analysis: Settings) -> dict[tuple[str, ...], Path]:
+    """By the setting's path. The same option may take a word or typed text in place of a file."""
+    files = {}
+    for setting in settings_in(type(analysis)):
+        value = setting.value_in(analysis)
+        if not isinstance(value, str) or value.lower() in setting.choices:
+            continue
+        may_be_file = setting.option.takes == "file" or value.lower().endswith((".geojson", ".json"))
+        # Path.is_file raises for typed text that is longer than a path may be.
+        if may_be_file and os.path.isfile(path := os.path.expanduser(value)):  # noqa: PTH111, PTH113
+            files[setting.path] = Path(path).absolute()
+    return files

@@ -57,7 +57,7 @@ class LabelledSamples:
                 f"{subjects.name} and {conditions.name} cut {counted(len(kept), 'cell')} into {len(parts):,} samples. "
                 f"Set {named('subject')} to {_REMEDIES['subject']}."
             )
-        rows = [kept[members] for members in parts.members]
+        rows: list[Ints] = [kept[members] for members in parts.members]
         firsts = [own[0] for own in rows]
         subjects = subjects.iloc[firsts].reset_index(drop=True)
         conditions = conditions.iloc[firsts].reset_index(drop=True)
