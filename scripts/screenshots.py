@@ -142,9 +142,28 @@ def region() -> None:
     dock.viewer.close()
 
 
+def conditions() -> None:
+    """Two pictures: a donor without diabetes, and one with long-standing diabetes."""
+    from mouse import click_dot
+
+    dock = start(DATA / "pancreas_cohort.h5ad")
+    settle(dock)
+    dock.run(dock.conditions)
+    choose(dock, type="beta", condition="Long-duration")
+    settle(dock)
+    for name, stage in (("conditions_control", "Non-diabetic"), ("conditions_diabetes", "Long-duration")):
+        dots = dock.results.plot.shown.dots
+        click_dot(dock.results.plot, dots[dots["condition"] == stage]["subject"].iloc[0])
+        settle(dock)
+        window = ImageQt.fromqpixmap(dock.screen().grabWindow(dock.window().winId())).convert("RGB")
+        small = window.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+        small.save(ROOT / "docs" / "images" / f"{name}.png", optimize=True)
+    dock.viewer.close()
+
+
 if __name__ == "__main__":
     pictures = breast, genes, metabolites, metabolite_pairs, zones, neighbours, hot_spots, cell_types, region
-    by_name = {picture.__name__: picture for picture in pictures}
+    by_name = {picture.__name__: picture for picture in (*pictures, conditions)}
     if unknown := set(sys.argv[1:]) - set(by_name):
         sys.exit(f"There is no picture {min(unknown)}. Name some of: {', '.join(by_name)}.")
     for name in sys.argv[1:] or by_name:

@@ -73,3 +73,11 @@ def drop(widget, *paths):
     how = Qt.DropAction.CopyAction, files, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
     for event in (QDragEnterEvent(QPointF(9, 9), *how), QDropEvent(QPointF(9, 9), *how)):
         QApplication.sendEvent(widget, event)
+
+
+def click_dot(plot, subject):
+    """A subject's first dot, in the plot of a comparison of conditions."""
+    dot = plot.shown.dots.set_index("subject").loc[[subject]].iloc[0]
+    place = plot.mapFromScene(plot.plotItem.vb.mapViewToScene(QPointF(dot["x"], dot["value"])))
+    plot.scene().sigMouseMoved.emit(plot.mapToScene(place))
+    QTest.mouseClick(plot.viewport(), Qt.MouseButton.LeftButton, pos=place)

@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 
 def view(path: OptionalInput = None, **given: Any) -> None:
     """Open napari with the TissueStats dock. A saved analysis, or what `run` wrote, opens with its results."""
+    from napari_tissuestats.analysis.cohort.folder import is_cohort
+
+    if path and is_cohort(path):
+        _show(None, None, run_at_once=False, cohort=path)
+        return
     with reporting(), advising(reader_in("command")):
         origin = origin_of([path], given) if path else None
         cells = origin.read() if origin else None
@@ -40,7 +45,9 @@ def demo(path: OptionalInput = None) -> None:
     _show(cells, origin, run_at_once=True)
 
 
-def _show(cells: "AnnData | None", origin: "Origin | None", run_at_once: bool) -> None:
+def _show(
+    cells: "AnnData | None", origin: "Origin | None", run_at_once: bool, cohort: Path | None = None
+) -> None:
     with reporting(progress=False):
         if not _has_display():
             raise InputError("There is no display to open napari on. `tissuestats run` needs none.")
@@ -52,7 +59,9 @@ def _show(cells: "AnnData | None", origin: "Origin | None", run_at_once: bool) -
         from napari_tissuestats.widgets.launch import open_viewer
 
         name = section_name(origin.paths[0]) if origin and origin.paths else "synthetic tissue"
-        open_viewer(cells, name, run_at_once, origin)
+        dock = open_viewer(cells, name, run_at_once, origin)
+        if cohort is not None:
+            dock.sections.open(str(cohort))
     import napari
 
     napari.run()

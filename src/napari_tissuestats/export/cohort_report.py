@@ -5,6 +5,7 @@ from typing import Any
 
 from napari_tissuestats.analysis.cohort.comparing.comparison import Comparison
 from napari_tissuestats.analysis.cohort.folder import Cohort
+from napari_tissuestats.analysis.cohort.listing import sections_table
 from napari_tissuestats.analysis.conditions.comparison import SUBJECTS
 from napari_tissuestats.analysis.conditions.declaration import CONDITIONS
 from napari_tissuestats.analysis.conditions.prose import methods_of
@@ -15,17 +16,7 @@ from napari_tissuestats.analysis.stored.settings_file import from_sections
 from napari_tissuestats.analysis.study.words import Words
 from napari_tissuestats.base.errors import counted
 from napari_tissuestats.base.progress import report
-from napari_tissuestats.export.report import settings_group, table_part, write_page
-
-_OF_A_SECTION = {
-    "section": ("Section", "Its sub-folder has its own results."),
-    "subject": ("Subject", "The patient or animal."),
-    "condition": ("Condition", "It is empty for a section that was left out."),
-    "cells": ("Cells", "Those that were analysed."),
-    "genes": ("Genes", "Without control features."),
-    "median_counts": ("Library size", "The median count of a cell."),
-    "error": ("Why it failed", "It is tried again by the next run."),
-}
+from napari_tissuestats.export.report import row_plot_images, settings_group, table_part, write_page
 
 
 def write_cohort_report(path: Path, cohort: Cohort) -> None:
@@ -37,7 +28,7 @@ def write_cohort_report(path: Path, cohort: Cohort) -> None:
     words = words.keeping_labels(comparison.samples)
     methods = words.say(_methods(comparison, len(cohort.overview)))
     compared = [table for table in result.tables if table.key != SUBJECTS]
-    parts = [_part(table) for table in compared]
+    parts = [_part(table, words) for table in compared]
     parts.append(_cohort_part(cohort, result[SUBJECTS]))
     settings = [*from_sections(cohort.section_settings).values(), comparison.settings]
     write_page(
@@ -54,16 +45,13 @@ def write_cohort_report(path: Path, cohort: Cohort) -> None:
     )
 
 
-def _part(table: ResultTable) -> dict[str, Any]:
-    shown = table_part(table) | {"title": "", "images": []}
+def _part(table: ResultTable, words: Words) -> dict[str, Any]:
+    shown = table_part(table) | {"title": "", "images": row_plot_images(table, words)}
     return {"title": table.title, "findings": shown["summary"] if len(table.frame) else "", "tables": [shown]}
 
 
 def _cohort_part(cohort: Cohort, subjects: ResultTable) -> dict[str, Any]:
-    frame = cohort.sections[list(_OF_A_SECTION)].replace("", None).dropna(axis=1, how="all")
-    done = f"{len(cohort.done):,} of {counted(len(frame), 'section')} were analysed"
-    sections = ResultTable("sections", "Sections", frame, done, "", labels=_OF_A_SECTION)
-    tables = [table_part(one, most_rows=len(one.frame)) for one in (subjects, sections)]
+    tables = [table_part(one, most_rows=len(one.frame)) for one in (subjects, sections_table(cohort))]
     return {"title": "The cohort", "tables": tables}
 
 

@@ -9,8 +9,10 @@ from matplotlib.patches import Rectangle
 from napari_tissuestats.analysis.results import pictures
 from napari_tissuestats.analysis.results.dot_plots import DotPlot
 from napari_tissuestats.analysis.results.pictures import Bars, Curves, HeatMap, Histogram, Plot, Scatter
+from napari_tissuestats.analysis.results.subject_dots import SubjectDots
 from napari_tissuestats.export.dot_plot_figure import dot_plot_inches, draw_dot_plot
 from napari_tissuestats.export.figures import BLUE_RED, readable
+from napari_tissuestats.export.subject_dots_figure import draw_subject_dots
 
 _MOST_NAMES = 60
 _GUIDE = {"color": "#404040", "linewidth": 0.6, "linestyle": "--"}
@@ -32,6 +34,7 @@ def draw_plot(axes: Axes, plot: Plot) -> None:
         Scatter: _scatter,
         Curves: _curves,
         Bars: _bars,
+        SubjectDots: draw_subject_dots,
     }
     draw[type(plot)](axes, plot)
 

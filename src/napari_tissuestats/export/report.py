@@ -161,8 +161,27 @@ def _figures(
     for picture in drawn:
         draw = partial(draw_map, stage=stage, shown=picture.map)
         yield f"{picture.map.title}: {picture.map.caption}", draw, _map_options(stage), "jpeg"
-    if (plot := table.plot or next((picture.named_plot for picture in drawn), None)) is not None:
+    if table.plot_of_row is not None:
+        yield from _plots_of_rows(table)
+    elif (plot := table.plot or next((picture.named_plot for picture in drawn), None)) is not None:
         yield plot.title, partial(draw_plot, plot=plot), _HALF, "png"
+
+
+def row_plot_images(table: ResultTable, words: Words) -> list[dict[str, Any]]:
+    return [
+        _image(alt, reworded(draw, words), options, kind)
+        for alt, draw, options, kind in _plots_of_rows(table)
+    ]
+
+
+def _plots_of_rows(table: ResultTable) -> Iterator[tuple[str, Draw, FigureOptions, str]]:
+    """Of the top rows. Those of one gene in several conditions share a plot."""
+    if table.plot_of_row is None:
+        return
+    rows = table.frame.iloc[Listing.of(table).rows[:_MAPS]]
+    plots = [table.plot_of_row(row) for _, row in rows.iterrows()]
+    for title, plot in {plot.title: plot for plot in plots}.items():
+        yield title, partial(draw_plot, plot=plot), _THIRD, "png"
 
 
 def _map_options(stage: Stage) -> FigureOptions:

@@ -152,6 +152,8 @@ class TissueStats(QWidget):
         self.region.band.value, self.region.profile.value = state.get("width", 0), state.get("profile", "")
         self.tracker.choose(regions.get(state.get("region"), 0))
         self.region.against.value = regions.get(state.get("against"), 0)
+        if self.tab.stays_open:
+            return
         tabs = [tab for tab in self.analyses if self.runs.scopes(tab)] or [self.region]
         # Format 2 wrote the key as words, such as "Hot spots".
         key = state.get("tab", "").lower().replace(" ", "_")
@@ -463,7 +465,10 @@ class TissueStats(QWidget):
             *(study.account.notes if study else ()),
             *(own.notices if own else ()),
         ]
-        self.notes.list_notes(notices)
+        notices = [*self.tab.notices, *notices]
+        cautions = self.tab.cautions(list(dict.fromkeys(notices)))
+        self.results.caution.say(" ".join(cautions), warning=True)
+        self.notes.list_notes(notice for notice in notices if notice not in cautions)
         self.presenter.say_state()
         self._offer_reading_options()
         self._reword()

@@ -10,6 +10,7 @@ from napari.layers import Layer
 from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFileDialog, QTableView, QVBoxLayout, QWidget
 
+from napari_tissuestats.analysis.cohort.folder import is_cohort
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.files.text import reading
 from napari_tissuestats.io.origin import Origin
@@ -62,6 +63,7 @@ class QuestionDialog(QDialog):
 
 class FileOpener(QObject):
     attached = Signal()
+    cohort_found = Signal(str)
     told = Signal(str, bool)
 
     def __init__(self, viewer: ViewerModel, follower: StudyTracker, worker: Worker, dock: QWidget) -> None:
@@ -75,6 +77,8 @@ class FileOpener(QObject):
 
     def open_each(self, paths: list[str]) -> None:
         """Images and masks as napari opens them, and anything else as a section."""
+        if self._hand_on_cohort(paths):
+            return
         images = [Path(path) for path in paths if Path(path).suffix.lower() in _IMAGE_READERS]
         opened: list[Layer] = []
         try:
@@ -159,8 +163,15 @@ class FileOpener(QObject):
         )
 
     def read(self, paths: list[str], options: dict[str, Any]) -> None:
+        if self._hand_on_cohort(paths):
+            return
         self.unread = Origin.of(paths, options)
         self._start(partial(read_layers, paths, **options), self._add_layers)
+
+    def _hand_on_cohort(self, paths: list[str]) -> bool:
+        if found := len(paths) == 1 and is_cohort(paths[0]):
+            self.cohort_found.emit(paths[0])
+        return found
 
     def _start(self, read: Callable[[], list[LayerData]], done: Callable[[list[Layer]], None]) -> None:
         """The layers are made in the background too, since that draws their thumbnails and may compile kernels."""

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from napari_tissuestats.analysis.declaration import Analysis
 from napari_tissuestats.analysis.registry import analyses
+from napari_tissuestats.widgets.conditions.cohort_page import CohortPage
+from napari_tissuestats.widgets.conditions.conditions_tab import ConditionsTab
 from napari_tissuestats.widgets.forms.distance_tab import DistanceTab
 from napari_tissuestats.widgets.forms.domains_tab import DomainsTab
 from napari_tissuestats.widgets.forms.gene_set_tab import GeneSetTab
@@ -15,6 +17,7 @@ from napari_tissuestats.widgets.types.gates_tab import GatesTab
 # By the analysis's key, where it needs more than the controls of its declared options.
 OWN_TABS: dict[str, Callable[[Analysis], Tab]] = {
     "clusters": ClustersTab,
+    "conditions": ConditionsTab,
     "gates": GatesTab,
     "distances": DistanceTab,
     "domains": DomainsTab,
@@ -23,6 +26,7 @@ OWN_TABS: dict[str, Callable[[Analysis], Tab]] = {
 
 PAGES: list[Callable[[], Page]] = [
     QualityPage,
+    CohortPage,
 ]
 
 

@@ -1,6 +1,7 @@
 """The comparison of conditions as a result: what each table says, and the map of each row."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,15 +13,18 @@ from napari_tissuestats.analysis.conditions import measures
 from napari_tissuestats.analysis.conditions.cell_design import LabelledSamples
 from napari_tissuestats.analysis.conditions.comparison import SUBJECTS, compare
 from napari_tissuestats.analysis.conditions.declaration import ConditionSettings
+from napari_tissuestats.analysis.conditions.dots import dots_of_row, dots_of_sizes
 from napari_tissuestats.analysis.conditions.maps import views_of
 from napari_tissuestats.analysis.conditions.measures import Measure
 from napari_tissuestats.analysis.conditions.prose import describe_subjects, summarize_differences
 from napari_tissuestats.analysis.conditions.summaries import summarize
 from napari_tissuestats.analysis.results.metabolite_sets import MetaboliteSets
-from napari_tissuestats.analysis.results.tables import Brief, Result, ResultTable
+from napari_tissuestats.analysis.results.pictures import Picture
+from napari_tissuestats.analysis.results.tables import Brief, Result, ResultTable, View
 from napari_tissuestats.analysis.study.study import Study
 
 _READING = "Each subject counts once. The difference is the condition minus the reference, in {scale}."
+_CAUTION = re.compile("cannot be told from|has one subject|too few subjects|differ in depth", re.IGNORECASE)
 _LABELS = {
     "condition": ("Condition", "It is compared with the reference."),
     "reference": ("Reference", "The condition that the others are compared with."),
@@ -60,7 +64,21 @@ def analyse_conditions(study: Study, settings: ConditionSettings) -> Result:
         reasons = dict(summaries.reasons)
     result = result_of(frames, settings.fdr, reasons)
     views = views_of(study, settings)
-    return replace(result, tables=tuple(replace(one, views=views.get(one.key, ())) for one in result.tables))
+    return replace(result, tables=tuple(_with_views(one, views.get(one.key, ())) for one in result.tables))
+
+
+def cautions_among(notices: Iterable[str]) -> list[str]:
+    """Those that say what the design cannot tell."""
+    return list(filter(_CAUTION.search, notices))
+
+
+def _with_views(table: ResultTable, views: tuple[View, ...]) -> ResultTable:
+    """Whichever map a row has, its plot is the subjects' dots."""
+
+    def draw(view: View, row: pd.Series, level: float) -> Picture:
+        return replace(view.draw(row, level), plot=table.plot_of_row and table.plot_of_row(row))
+
+    return replace(table, views=tuple(replace(view, draw=partial(draw, view)) for view in views))
 
 
 def result_of(frames: Mapping[str, pd.DataFrame], fdr: float, reasons: Mapping[str, str]) -> Result:
@@ -68,12 +86,18 @@ def result_of(frames: Mapping[str, pd.DataFrame], fdr: float, reasons: Mapping[s
     subjects = frames[SUBJECTS]
     are_counts = bool(subjects["depth"].notna().any())
     tables = [
-        _table(measure, frames[measure.table], fdr, are_counts, reasons.get(measure.name, ""))
+        _table(measure, frames, fdr, are_counts, reasons.get(measure.name, ""))
         for measure in measures.MEASURES
         if measure.table in frames and (len(frames[measure.table]) or measure in measures.ALWAYS_LISTED)
     ]
     listing = ResultTable(
-        SUBJECTS, "Subjects", subjects, describe_subjects(subjects), "", labels=_SUBJECT_LABELS
+        SUBJECTS,
+        "Subjects",
+        subjects,
+        describe_subjects(subjects),
+        "",
+        labels=_SUBJECT_LABELS,
+        plot=dots_of_sizes(subjects),
     )
     exports = {
         one.subject_table: frames[one.subject_table]
@@ -83,7 +107,10 @@ def result_of(frames: Mapping[str, pd.DataFrame], fdr: float, reasons: Mapping[s
     return Result(tuple(sorted([*tables, listing], key=lambda table: table.frame.empty)), exports=exports)
 
 
-def _table(measure: Measure, frame: pd.DataFrame, fdr: float, are_counts: bool, reason: str) -> ResultTable:
+def _table(
+    measure: Measure, frames: Mapping[str, pd.DataFrame], fdr: float, are_counts: bool, reason: str
+) -> ResultTable:
+    frame = frames[measure.table]
     if frame.empty:
         return ResultTable(
             measure.table, measure.title, frame, reason or f"There is no {measure.noun} to compare.", ""
@@ -104,6 +131,7 @@ def _table(measure: Measure, frame: pd.DataFrame, fdr: float, are_counts: bool, 
         labels=_LABELS,
         brief=Brief(("difference", "low", "high", "q"), partial(_verdict, measure, fdr)),
         sets=sets,
+        plot_of_row=partial(dots_of_row, frames, measure),
     )
 
 

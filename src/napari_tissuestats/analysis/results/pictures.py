@@ -32,6 +32,7 @@ from napari_tissuestats.analysis.results.palette import (
     YELLOW,
     category_colour,
 )
+from napari_tissuestats.analysis.results.subject_dots import SubjectDots
 from napari_tissuestats.base.arrays import Bools, Floats, Ints
 from napari_tissuestats.stats.genes.colocalization import pair_matrix
 
@@ -139,7 +140,7 @@ class Curves:
         return dict.fromkeys(self.curves.columns.drop(self.chosen)) | {self.chosen: VERMILLION}
 
 
-Plot = HeatMap | Histogram | Scatter | Curves | Bars
+Plot = HeatMap | Histogram | Scatter | Curves | Bars | SubjectDots
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,11 @@ class Picture:
     @property
     def named_plot(self) -> Plot | None:
         """For a figure, where no chosen row says what the plot is of."""
-        if self.plot is None or self.map.title in self.plot.title or isinstance(self.plot, HeatMap):
+        if (
+            self.plot is None
+            or self.map.title in self.plot.title
+            or isinstance(self.plot, HeatMap | SubjectDots)
+        ):
             return self.plot
         return replace(self.plot, title=f"{self.map.title}: {self.plot.title}")
 

@@ -79,6 +79,8 @@ class ResultTable:
     """Where rows repeat each other, because their metabolites have the same transporters."""
     explain: Callable[[pd.Series], str] | None = None
     """What the chosen row rests on."""
+    plot_of_row: Callable[[pd.Series], Plot] | None = None
+    """A plot that needs no cells, and so is there even where no map is."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """An analysis's tab, made from its declaration."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +9,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_tissuestats.analysis.declaration import Analysis
+from napari_tissuestats.analysis.results.tables import Result
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.base.options import with_values
@@ -25,6 +26,8 @@ class Tab(Section):
     """An option changed that is cheap to apply to the last run."""
     run_text = "Run"
     """On the button under it. With none, there is no button."""
+    notices: Sequence[str] = ()
+    """Of results that are its own, and no run's."""
 
     def __init__(self, analysis: Analysis, only: Collection[str] = ()) -> None:
         self.analysis = analysis
@@ -57,6 +60,19 @@ class Tab(Section):
     def busy(self) -> bool:
         """Whether it has work of its own under way."""
         return False
+
+    @property
+    def stays_open(self) -> bool:
+        """Whether it is opening a section, whose own choice of a tab must then not replace it."""
+        return False
+
+    def cautions(self, notices: Sequence[str]) -> list[str]:
+        """Those of its results' notices that must stand above the table, where they are never folded away."""
+        return []
+
+    def own_saving(self) -> Mapping[str, Callable[[], None]]:
+        """The entries of the Save menu that it carries out itself."""
+        return {}
 
     def add(self, part: QWidget) -> None:
         """Under its options."""
@@ -120,6 +136,8 @@ class Page(Tab):
     """A choice that is no registered analysis, so it has no flags and no section in the settings."""
 
     run_text = ""
+    result: Result | None = None
+    """Tables of its own, for the results panel."""
 
     def __init__(
         self, *, key: str, title: str, question: str, position: int, settings: type[Settings] = Settings

@@ -62,6 +62,7 @@ class ResultsPanel(QWidget):
         self.scope.hide()
         self.export = QPushButton("Export", toolTip="Save the rows shown, in this order, as CSV.")
         self.stale = Text()
+        self.caution = Text()
         self.plot = PlotView()
         self.model = FrameModel(self)
         self.view = FittedTable(self.model)
@@ -91,6 +92,10 @@ class ResultsPanel(QWidget):
     @property
     def table(self) -> ResultTable | None:
         return self.result.tables[self.tables.currentIndex()] if self.result else None
+
+    @property
+    def row(self) -> pd.Series | None:
+        return None if self.table is None or self._row is None else self.table.frame.iloc[self._row]
 
     def selection(self) -> tuple[View, pd.Series] | None:
         if self.table is None or self._row is None or not self.table.views:
@@ -218,6 +223,7 @@ class ResultsPanel(QWidget):
         layout.setSpacing(3)
         layout.addLayout(bar)
         layout.addWidget(self.stale)
+        layout.addWidget(self.caution)
         line = QHBoxLayout()
         line.addWidget(self.scope)
         line.addWidget(self.summary, stretch=1)
@@ -291,6 +297,8 @@ class ResultsPanel(QWidget):
                 self._last_rows[self.table.key] = chosen = self.table.frame.iloc[row]
                 grounds = self.table.explain(chosen) if self.table.explain else ""
                 self.reading.say(f"{grounds} {self.table.reading}".strip())
+                if self.table.plot_of_row is not None:
+                    self.show_plot(self.table.plot_of_row(chosen))
             self.chosen.emit()
 
     def _show_sorting(self) -> None:

@@ -20,12 +20,14 @@ from napari_tissuestats.analysis.results.pictures import (
     Plot,
     Scatter,
 )
+from napari_tissuestats.analysis.results.subject_dots import SubjectDots
 from napari_tissuestats.base.arrays import Bools, Floats
 from napari_tissuestats.layers.maps.legend import shortened
 from napari_tissuestats.widgets.common.controls import tooltip
 from napari_tissuestats.widgets.common.plot_selection import MARK, BrushView
 from napari_tissuestats.widgets.common.wording import worded, words_of
 from napari_tissuestats.widgets.results.dot_plot import Dots, UprightAxis
+from napari_tissuestats.widgets.results.subject_dots import SubjectMarks
 
 _PIXELS_PER_NAME = 11
 _PIXELS_PER_LETTER = 5.8
@@ -36,6 +38,7 @@ _NAMES_SHARE = 0.46
 _BAR_WIDTH = 44
 _TITLE_LINE = 14
 _MOST_DOTS = 20_000
+_DOTS_TIP = "Each dot is a subject, and each bar a mean. Click a dot to see its tissue."
 _BRUSH_TIP = "Drag to pick cells out on the tissue; click to let them go."
 
 
@@ -43,12 +46,16 @@ class PlotView(pg.PlotWidget):
     square_clicked = Signal(object, object)
     group_clicked = Signal(str)
     """A name under a dot plot."""
+    subject_clicked = Signal(str, str)
+    """A subject's dot, and its condition."""
     brushed = Signal(object)
     """A bool per cell, or None."""
 
     def __init__(self) -> None:
         super().__init__(enableMenu=False, viewBox=BrushView(), axisItems={"bottom": UprightAxis()})
         self._dots: Dots | None = None
+        self._subjects: SubjectMarks | None = None
+        self._ringed: tuple[str, str] | None = None
         self._chosen: Bools | None = None
         self._chosen_item: Any = None
         self._legend = self.plotItem.addLegend(offset=(-1, 1), labelTextSize="7pt", verSpacing=-8)
@@ -102,6 +109,12 @@ class PlotView(pg.PlotWidget):
             self._chosen_item = _counts(plot, np.histogram(plot.x[chosen], plot.edges)[0], brush=MARK)
         self.plotItem.addItem(self._chosen_item, ignoreBounds=True)
 
+    def ring_subject(self, unit: tuple[str, str] | None) -> None:
+        """The subject, and its condition, that is in view. It stays ringed from one row to the next."""
+        self._ringed = unit
+        if self._subjects is not None:
+            self._subjects.ring(unit)
+
     def mark_square(self, row: object, column: object) -> None:
         corners: Any = [], []
         if isinstance(self.shown, HeatMap) and row in self.shown.matrix.index and column in self.shown.matrix:
@@ -127,6 +140,7 @@ class PlotView(pg.PlotWidget):
         self._chosen_item = None
         self.setToolTip(worded(self, _BRUSH_TIP if item.vb.axes else "", "tip"))
         self._dots = None
+        self._subjects = None
         item.vb.setDefaultPadding(0 if heat else 0.02)
         has_bar = heat and not isinstance(plot, DotPlot)
         self._bar.setVisible(has_bar)
@@ -150,11 +164,14 @@ class PlotView(pg.PlotWidget):
             self._draw_scatter(plot)
         elif isinstance(plot, Bars):
             self._draw_bars(plot)
+        elif isinstance(plot, SubjectDots):
+            self._subjects = SubjectMarks(item, plot, self._ink)
+            self._subjects.ring(self._ringed)
         else:
             self._draw_curves(plot)
         self._fit_texts()
         self.highlight(self._chosen)
-        item.enableAutoRange()
+        item.enableAutoRange(enable=self._subjects is None)
 
     def _draw_heat_map(self, plot: HeatMap) -> None:
         image = pg.ImageItem(plot.matrix.to_numpy(np.float64), axisOrder="row-major")
@@ -218,6 +235,8 @@ class PlotView(pg.PlotWidget):
             taken = 14 + max(map(QFontMetrics(self._small).horizontalAdvance, names))
             left.setWidth(taken)
         room = self.width() - taken - self._bar.maximumWidth() - 16
+        if self._subjects is not None:
+            self._subjects.fit(room)
         letters = max(int(room / _PIXELS_PER_LETTER), 8)
         lines = textwrap.wrap(words_of(self).say(plot.title), letters, max_lines=2, placeholder="…")
         self.plotItem.setTitle("<br>".join(map(html.escape, lines)), color=self._ink, size="8pt")
@@ -307,6 +326,13 @@ class PlotView(pg.PlotWidget):
             self.square_clicked.emit(*square)
         elif isinstance(self.shown, DotPlot):
             self._on_name(self.shown, self.plotItem.vb.mapSceneToView(event.scenePos()))
+        elif isinstance(self.shown, SubjectDots) and (dot := self._dot_at(event.scenePos())) is not None:
+            subject, condition = self.shown.dots.loc[dot, ["subject", "condition"]]
+            self.ring_subject((subject, condition))
+            self.subject_clicked.emit(subject, condition)
+
+    def _dot_at(self, place: QPointF) -> int | None:
+        return None if self._subjects is None else self._subjects.dot_at(place)
 
     def _on_name(self, plot: DotPlot, point: QPointF) -> None:
         """A click beside the dots: on a feature's name at the left, or on a group's below."""
@@ -325,6 +351,9 @@ class PlotView(pg.PlotWidget):
             self.setToolTip(tooltip(f"{square[0]}, {square[1]}: {self.shown.matrix.at[square]:.3g}"))
         elif isinstance(self.shown, HeatMap):
             self.setToolTip("")
+        elif isinstance(self.shown, SubjectDots):
+            dot = self._dot_at(place)
+            self.setToolTip(_DOTS_TIP if dot is None else tooltip(self.shown.describe(dot)))
 
     def _on_brush(self, area: QRectF | None) -> None:
         plot, chosen = self.shown, None

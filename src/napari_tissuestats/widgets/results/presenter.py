@@ -137,7 +137,10 @@ class Presenter(QObject):
         self.results.by_sample.setVisible(several)
         result = finished.run.result if finished else None
         if isinstance(tab, Page):
-            self.results.hide()
+            result = tab.result
+            self.results.setVisible(result is not None)
+            if result is not None and result is self.results.result:  # it outlasts a change of section
+                return
         if finished is not None:
             self.results.show()
             if several and self.results.by_sample.isChecked():
@@ -191,6 +194,8 @@ class Presenter(QObject):
         self.results.show_summary()
         if self._tracker.comparing:
             say("" if table else "A region's tables appear here.")
+        elif isinstance(self._tab, Page):
+            say("")
         elif self._runs.computing == (self._tab, self.scope):
             say("Computing new results. These are the earlier ones." if table else "Computing the results...")
         elif self.finished is None or table is None:

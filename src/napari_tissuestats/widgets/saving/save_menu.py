@@ -56,7 +56,7 @@ class SaveMenu(QObject):
             ("Copy as Python", self._copy_script),
             ("Save settings, for other sections...", self._save_settings),
         ):
-            add_action(menu, text, partial(self._guarded, action))
+            add_action(menu, text, partial(self._on_entry, text, action))
         menu.addSeparator()
         add_action(menu, "Open analysis...", dock.files.open_analysis)
 
@@ -99,6 +99,12 @@ class SaveMenu(QObject):
     def _kept_maps(self, cells: Layer) -> list[KeptMap]:
         membership = self._dock.follower.membership
         return kept_maps(membership.layers(membership.section_of(cells)), cells)
+
+    def _on_entry(self, text: str, action: Callable[[Source, Study], None]) -> None:
+        try:
+            self._dock.tab.own_saving().get(text, partial(self._guarded, action))()
+        except InputError as error:
+            self.told.emit(str(error), True)
 
     def _guarded(self, action: Callable[[Source, Study], None]) -> None:
         follower = self._dock.follower

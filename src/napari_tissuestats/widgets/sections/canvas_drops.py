@@ -8,6 +8,7 @@ from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtGui import QDragLeaveEvent, QDropEvent
 from qtpy.QtWidgets import QApplication, QMainWindow, QWidget
 
+from napari_tissuestats.analysis.cohort.folder import is_cohort
 from napari_tissuestats.io.recognition.lookup import can_read
 from napari_tissuestats.widgets.saving.dock_parts import DockParts
 
@@ -46,4 +47,6 @@ class CanvasDrops(QObject):
             return False
         if QApplication.keyboardModifiers() & _NAPARIS_KEYS:
             return False
+        if len(paths) == 1 and is_cohort(paths[0]):
+            return True
         return bool(paths) and all(can_read(path) and Path(path).suffix.lower() != ".csv" for path in paths)
