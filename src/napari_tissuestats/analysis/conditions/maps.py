@@ -61,7 +61,7 @@ def _draw_groups(
     labels = _labels(study, column)
     names = list(dict.fromkeys(row[key] for key in keys))
     codes = np.select([(labels == name).to_numpy() for name in names], range(len(names)), len(names))
-    classes = (*zip(names, (palette.VERMILLION, palette.SKY), strict=False), ("others", palette.OTHER))
+    classes = (*zip(names, (palette.VERMILLION, palette.SKY), strict=False), ("others", palette.QUIET))
     return Picture(class_map(" with ".join(names), str(column), codes, classes, np.zeros(len(codes), bool)))
 
 

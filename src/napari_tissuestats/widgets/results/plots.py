@@ -171,7 +171,9 @@ class PlotView(pg.PlotWidget):
             self._draw_curves(plot)
         self._fit_texts()
         self.highlight(self._chosen)
-        item.enableAutoRange(enable=self._subjects is None)
+        if self._subjects is None:
+            item.enableAutoRange()
+            item.showButtons()
 
     def _draw_heat_map(self, plot: HeatMap) -> None:
         image = pg.ImageItem(plot.matrix.to_numpy(np.float64), axisOrder="row-major")

@@ -10,7 +10,7 @@ from napari_tissuestats.analysis.results.subject_dots import SubjectDots
 from napari_tissuestats.layers.maps.legend import shortened
 
 _SIZE = 9
-_REACH = 9
+_REACH = 14
 """How many pixels from a dot's centre the mouse still means it."""
 _PIXELS_PER_LETTER = 6
 
@@ -28,6 +28,7 @@ class SubjectMarks:
         item.addItem(self._ring)
         item.getAxis("left").setTicks(plot.ticks and [plot.ticks])
         item.setRange(xRange=(-0.5, len(plot.conditions) - 0.5), yRange=plot.limits)
+        item.hideButtons()
 
     def fit(self, width: float) -> None:
         """pyqtgraph leaves out a name that has no room."""
