@@ -52,6 +52,7 @@ nav:
   - Tutorials:
       - Spots: spots.md
       - Segmented cells: segmented-cells.md
+      - Comparing patients: tutorial-conditions.md
   - Guides:
       - window.md
       - looking.md

@@ -144,17 +144,20 @@ def region() -> None:
 
 def conditions() -> None:
     """Two pictures: a donor without diabetes, and one with long-standing diabetes."""
-    from mouse import click_dot
+    from mouse import click_dot, drop
 
-    dock = start(DATA / "pancreas_cohort.h5ad")
+    dock = start()
+    drop(dock, DATA / "pancreas_cohort.h5ad")
     settle(dock)
-    dock.run(dock.conditions)
+    dock.tabs.setCurrentWidget(dock.conditions)
+    dock.run_button.click()
     choose(dock, type="beta", condition="Long-duration")
     settle(dock)
     for name, stage in (("conditions_control", "Non-diabetic"), ("conditions_diabetes", "Long-duration")):
         dots = dock.results.plot.shown.dots
         click_dot(dock.results.plot, dots[dots["condition"] == stage]["subject"].iloc[0])
         settle(dock)
+        QTest.qWait(1500)  # napari draws the finer level of a large map a little later
         window = ImageQt.fromqpixmap(dock.screen().grabWindow(dock.window().winId())).convert("RGB")
         small = window.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
         small.save(ROOT / "docs" / "images" / f"{name}.png", optimize=True)

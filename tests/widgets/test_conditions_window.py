@@ -75,7 +75,10 @@ def test_from_a_table_of_cells_to_a_subjects_sample(window, tmp_path, save_as):
 
 def test_from_a_sheet_to_each_sections_map(window, tmp_path, save_as, monkeypatch):
     for seed in range(4):
-        ts.simulate(200, 40, seed=seed).write_h5ad(tmp_path / f"s{seed}.h5ad")
+        section = ts.simulate(200, 40, seed=seed)
+        if seed == 3:
+            section.obs["cell_type"] = section.obs["cell_type"].cat.rename_categories(str.upper)
+        section.write_h5ad(tmp_path / f"s{seed}.h5ad")
     rows = "input,subject,condition\ns0,P0,control\ns1,P1,control\ns2,P2,{}\ns3,P3,treated\n"
     save_as("sheet.csv").write_text(rows.format("treated"))
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path / "out"))
@@ -105,6 +108,10 @@ def test_from_a_sheet_to_each_sections_map(window, tmp_path, save_as, monkeypatc
     assert (dock.display.legend.top.title, dock.display.legend.top.limits) == (gene, first)
     counts = anndata.read_h5ad(tmp_path / "s3.h5ad").to_df()[gene]
     np.testing.assert_array_equal(dock.display.shown.values > 0, counts > 0)
+    window.show_table("Types")
+    assert (
+        dock.display.shown.legend[0][2] == (section.obs["cell_type"] == results.row["type"].upper()).sum() > 0
+    )
     window.assert_fits()
 
     analysed = (tmp_path / "out" / "s0").stat().st_mtime_ns

@@ -7,6 +7,7 @@ import pandas as pd
 
 from napari_tissuestats.analysis.conditions import measures
 from napari_tissuestats.analysis.conditions.declaration import ConditionSettings
+from napari_tissuestats.analysis.conditions.labels import label_text
 from napari_tissuestats.analysis.genes.tables import draw_expression, gene_views
 from napari_tissuestats.analysis.metabolites.maps import MetaboliteMaps
 from napari_tissuestats.analysis.results import palette
@@ -14,6 +15,7 @@ from napari_tissuestats.analysis.results.maps import class_map, value_map
 from napari_tissuestats.analysis.results.pictures import Picture
 from napari_tissuestats.analysis.results.tables import View
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.arrays import Bools
 from napari_tissuestats.base.errors import InputError
 
 
@@ -55,18 +57,29 @@ def _labels(study: Study, column: str | None) -> pd.Series:
     return study.values.obs[column].astype("category").cat.rename_categories(str)
 
 
+def _cells_named(labels: pd.Series, name: str) -> Bools:
+    """Another file of a cohort may spell it in another letter case."""
+    names = labels.cat.categories
+    spellings = (
+        [name]
+        if name in names
+        else [one for one in names if label_text(one).casefold() == label_text(name).casefold()]
+    )
+    return np.asarray(labels.isin(spellings))
+
+
 def _draw_groups(
     study: Study, column: str | None, keys: tuple[str, ...], row: pd.Series, _level: float
 ) -> Picture:
     labels = _labels(study, column)
     names = list(dict.fromkeys(row[key] for key in keys))
-    codes = np.select([(labels == name).to_numpy() for name in names], range(len(names)), len(names))
+    codes = np.select([_cells_named(labels, name) for name in names], range(len(names)), len(names))
     classes = (*zip(names, (palette.VERMILLION, palette.SKY), strict=False), ("others", palette.QUIET))
     return Picture(class_map(" with ".join(names), str(column), codes, classes, np.zeros(len(codes), bool)))
 
 
 def _draw_expression_in(study: Study, column: str | None, key: str, row: pd.Series, level: float) -> Picture:
-    rows = np.flatnonzero(_labels(study, column) == row[key])
+    rows = np.flatnonzero(_cells_named(_labels(study, column), row[key]))
     if not len(rows):
         raise InputError(f"This section has no cell of {row[key]}.")
     values = study.expression.column(study.values.genes.find(row["gene"])[0])[rows]

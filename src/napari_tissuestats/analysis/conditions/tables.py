@@ -24,6 +24,7 @@ from napari_tissuestats.analysis.results.tables import Brief, Result, ResultTabl
 from napari_tissuestats.analysis.study.study import Study
 
 _READING = "Each subject counts once. The difference is the condition minus the reference, in {scale}."
+_OF_SHARES = " A share of 0 counts as half a cell of a typical sample."
 _CAUTION = re.compile("cannot be told from|has one subject|too few subjects|differ in depth", re.IGNORECASE)
 _LABELS = {
     "condition": ("Condition", "It is compared with the reference."),
@@ -104,7 +105,11 @@ def result_of(frames: Mapping[str, pd.DataFrame], fdr: float, reasons: Mapping[s
         for one in measures.MEASURES
         if one.subject_table in frames
     }
-    return Result(tuple(sorted([*tables, listing], key=lambda table: table.frame.empty)), exports=exports)
+    return Result(
+        tuple(sorted([*tables, listing], key=lambda table: table.frame.empty)),
+        exports=exports,
+        is_across_samples=True,
+    )
 
 
 def _table(
@@ -127,7 +132,7 @@ def _table(
         measure.title,
         frame,
         summarize_differences(measure, distinct, fdr),
-        _READING.format(scale=measure.scale(are_counts)),
+        _READING.format(scale=measure.scale(are_counts)) + _OF_SHARES * (measure.kind == "share"),
         labels=_LABELS,
         brief=Brief(("difference", "low", "high", "q"), partial(_verdict, measure, fdr)),
         sets=sets,

@@ -13,6 +13,7 @@ REMARKS = ["note", "caution", "also"]
 NAMING = (
     "gene", "symbol", "feature", "module", "group", "zone", "sender", "receiver", "metabolite", "a", "b", "order",
     "distance", "type", "cluster", "gate", "domain", "sample", "condition", "target", "kind", "gene_set",
+    "section", "subject",
 )  # fmt: skip
 """The columns that say what a row is about."""
 COLUMNS = {

@@ -92,5 +92,5 @@ class SubjectDots:
 
     def describe(self, dot: int) -> str:
         subject, condition, value = self.dots.loc[dot, ["subject", "condition", "value"]]
-        shown = f"{100 * expit(value):.3g}%" if self.are_logits else f"{value:.4g}"
+        shown = f"about {float(f'{100 * expit(value):.2g}'):g}%" if self.are_logits else f"{value:.4g}"
         return f"{subject} ({condition}): {shown}"

@@ -93,6 +93,8 @@ class Result:
     """As it was used, since the maps of a saved analysis need it wherever that is opened."""
     columns: Mapping[str, pd.Series] = field(default_factory=dict)
     """A category or a number for each cell, which is then offered like a column of the cells' own table."""
+    is_across_samples: bool = False
+    """Whether it compares the samples, and so cannot be computed within each."""
 
     def __getitem__(self, key: str) -> ResultTable:
         return {table.key: table for table in self.tables}[key]

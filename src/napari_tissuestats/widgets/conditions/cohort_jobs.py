@@ -9,6 +9,7 @@ from napari_tissuestats.analysis.cohort.folder import Cohort, open_cohort
 from napari_tissuestats.analysis.cohort.run import analyse_cohort, with_conditions
 from napari_tissuestats.analysis.cohort.section import Job
 from napari_tissuestats.analysis.conditions.declaration import ConditionSettings
+from napari_tissuestats.analysis.prose.phrases import for_paper
 from napari_tissuestats.analysis.registry import analysis_of
 from napari_tissuestats.api.cohort import write_report
 from napari_tissuestats.base.notices import collect_notices, notify
@@ -21,7 +22,9 @@ def with_notices(work: Callable[[], Cohort]) -> tuple[Cohort, list[str]]:
         cohort = work()
         if cohort.is_outdated:
             notify("Sections have changed since this comparison. Choose the sheet again to renew it.")
-    return cohort, [*notices, *(cohort.comparison.notices if cohort.comparison else ())]
+    # The stored ones may name the command's flags.
+    stored = cohort.comparison.notices if cohort.comparison else ()
+    return cohort, [for_paper(one) if one in stored else one for one in [*notices, *stored]]
 
 
 def analyse_sheet(

@@ -26,6 +26,7 @@ from napari_tissuestats.widgets.forms.option_boxes import set_options
 from napari_tissuestats.widgets.forms.tab import Page
 
 _SHEETS = "Sample sheets (*.csv *.tsv *.txt *.xlsx);;All files (*)"
+_HOW_TO_OPEN = "Click a section to see it, with the map of the row that was last chosen in another table."
 _START = "Open a cohort's folder, or start a new one from a sample sheet with the columns input, subject and condition."
 
 
@@ -79,7 +80,6 @@ class CohortPage(Page):
         dock.files.cohort_found.connect(self.open)
         dock.results.chosen.connect(self._on_row)
         dock.results.view.clicked.connect(self._on_click)
-        dock.results.view.activated.connect(self._on_click)
         dock.results.plot.subject_clicked.connect(self._on_dot)
         dock.runs.worker.busy_changed.connect(self._on_busy)
 
@@ -108,7 +108,7 @@ class CohortPage(Page):
         self.cohort = cohort
         self.maps.use(cohort)
         compared = cohort.comparison.result.tables if cohort.comparison else ()
-        self.result = Result((sections_table(cohort), *compared))
+        self.result = Result((replace(sections_table(cohort), reading=_HOW_TO_OPEN), *compared))
         if compared and compared[0].key != SUBJECTS and len(compared[0].frame):
             self.maps.choose(compared[0].key, compared[0].frame.iloc[0])
         self._show_design()
@@ -205,10 +205,12 @@ class CohortPage(Page):
     def _on_click(self) -> None:
         table, row = self._chosen()
         if table == SUBJECTS:
+            self._dock.results.plot.ring_subject((row["subject"], row["condition"]))
             self._on_dot(row["subject"], row["condition"])
         elif table == SECTIONS and self.cohort is not None:
             name = row["section"]
             if name in self.cohort.done:
+                self._dock.results.plot.ring_subject((row.get("subject"), row.get("condition")))
                 self.maps.visit(name, f"Section “{name}”.")
             else:
                 self._dock.results.told.emit(f"“{name}” has no results. {row.get('error') or ''}", True)

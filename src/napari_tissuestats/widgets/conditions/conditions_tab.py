@@ -107,6 +107,8 @@ class ConditionsTab(Tab):
     def _forget_study(self) -> None:
         self._study = None
         self._finder.cancel()
+        if self._dock.tab is self:
+            self._dock.results.plot.ring_subject(None)
 
     def _on_columns(self) -> None:
         self._offer(None, ())

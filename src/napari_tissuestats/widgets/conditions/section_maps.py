@@ -65,6 +65,8 @@ class SectionMaps(QObject):
         if self._cohort is not None and self._cohort.folder != cohort.folder:
             self._close_all_but(None)
             self._limits = {}
+            self._said = ""
+            self._dock.results.plot.ring_subject(None)
         self._cohort = cohort
         self._row = None
 
@@ -88,7 +90,7 @@ class SectionMaps(QObject):
             dock.sections.show(layer)
             self._soon.start()
         elif not is_under_way:
-            dock.sections.open(str(self._cohort.saved_analysis(section)))
+            dock.sections.open(str(self._cohort.folder / section))
 
     def draw(self) -> None:
         dock = self._dock
@@ -108,8 +110,8 @@ class SectionMaps(QObject):
             assert self._cohort is not None
             origin = layer.metadata.get(ORIGIN)
             for path in map(Path, origin.paths[:1] if origin else ()):
-                if path == self._cohort.saved_analysis(path.parent.name):
-                    found[path.parent.name] = layer
+                if path.parent == self._cohort.folder and path.name in self._cohort.done:
+                    found[path.name] = layer
         return found
 
     def _close_all_but(self, section: str | None) -> str:
@@ -152,6 +154,7 @@ class SectionMaps(QObject):
         if dock.tab is not self._page or self._row is None:
             return
         shown = drawn[1].map
+        dock.results.told.emit(self._said, False)  # in place of why an earlier row had no map
         dock.presenter.row_chosen.emit()
         dock.presenter.show_other_map(drawn)
         dock.results.set_map_live(True)

@@ -134,6 +134,7 @@ class Presenter(QObject):
         finished = self.finished
         self.results.list_scopes(scopes if set(scopes) - {WHOLE} else {}, self.scope)
         several = finished is not None and len(finished.run.study.graph.samples) > 1
+        several = several and not (finished and finished.run.result.is_across_samples)
         self.results.by_sample.setVisible(several)
         result = finished.run.result if finished else None
         if isinstance(tab, Page):
