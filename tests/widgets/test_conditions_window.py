@@ -79,7 +79,9 @@ def test_from_a_sheet_to_each_sections_map(window, tmp_path, save_as, monkeypatc
         if seed == 3:
             section.obs["cell_type"] = section.obs["cell_type"].cat.rename_categories(str.upper)
         section.write_h5ad(tmp_path / f"s{seed}.h5ad")
-    rows = "input,subject,condition\ns0,P0,control\ns1,P1,control\ns2,P2,{}\ns3,P3,treated\n"
+    rows = "input,subject,condition\ns0,P0,control\ns1,P1,control\ns2,P2,{}\ns3,P3,treated\ns4,P4,treated\n"
+    (tmp_path / "s4.h5ad").write_text("cut short")
+    monkeypatch.setattr("napari_tissuestats.export.report._MAPS", 1)  # three reports are written
     save_as("sheet.csv").write_text(rows.format("treated"))
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path / "out"))
     dock, results = window.dock, window.results
@@ -91,9 +93,11 @@ def test_from_a_sheet_to_each_sections_map(window, tmp_path, save_as, monkeypatc
     window.open_tab(dock.genes)
     window.drop(tmp_path / "out")
     assert dock.tab is page and not window.viewer.layers
-    assert results.table.frame["subject"].tolist() == ["P0", "P1", "P2", "P3"]
+    assert results.table.frame["subject"].fillna("").tolist() == ["P0", "P1", "P2", "P3", ""]
     assert "too few subjects" in results.caution.text()
 
+    window.click_row(4)
+    assert "“s4” has no results" in dock.message.text()
     window.click_row(1)
     assert page.maps.current == "s1" and dock.tab is page
     window.show_table("Gene levels")

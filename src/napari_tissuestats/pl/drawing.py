@@ -163,7 +163,7 @@ def plot(
     level: float | None = None,
     region: str | None = None,
 ) -> Axes:
-    """Draw the plot that the window shows beside a table: a heat map, histogram, scatter plot, curves or bars.
+    """Draw the plot that the window shows beside a table, such as a heat map, curves or a dot per subject.
 
     Parameters
     ----------

@@ -18,5 +18,7 @@ _OF_A_SECTION = {
 
 def sections_table(cohort: Cohort) -> ResultTable:
     frame = cohort.sections.filter(items=list(_OF_A_SECTION)).replace("", None).dropna(axis=1, how="all")
+    # A section that failed has no counts.
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes("Int64"), float))
     done = f"{len(cohort.done):,} of {counted(len(frame), 'section')} were analysed"
     return ResultTable(SECTIONS, "Sections", frame, done, "", labels=_OF_A_SECTION)

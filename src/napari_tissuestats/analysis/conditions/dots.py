@@ -24,7 +24,8 @@ def dots_of_row(frames: Mapping[str, pd.DataFrame], measure: Measure, row: pd.Se
     if measure is measures.DOMAINS:
         name = f"Domain {name}"
     units = subjects[["subject", "condition"]].astype(str).assign(value=values)
-    return SubjectDots(f"{name}: {scale}", units, scale, are_logits=is_share)
+    means = {row["condition"]: row["mean"], row["reference"]: row["reference_mean"]}
+    return SubjectDots(f"{name}: {scale}", units, scale, are_logits=is_share, tested_means=means)
 
 
 def dots_of_sizes(subjects: pd.DataFrame) -> SubjectDots:

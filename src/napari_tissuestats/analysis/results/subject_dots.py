@@ -1,6 +1,7 @@
 """A dot for each subject in each condition, as plain data."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +33,8 @@ class SubjectDots:
     """What a value is."""
     are_logits: bool = False
     """Of shares. They are drawn as they were compared, and labelled in per cent."""
+    tested_means: Mapping[str, float] = field(default_factory=dict)
+    """By condition. A paired test leaves out the subjects that lack a partner, and so does the mean."""
 
     @cached_property
     def conditions(self) -> list[str]:
@@ -57,6 +60,7 @@ class SubjectDots:
     def mean_lines(self) -> tuple[Floats, Floats]:
         """The x and y of a level line for each condition, with gaps between them."""
         means = self.dots.groupby("column")["value"].mean()
+        means.update(pd.Series([self.tested_means.get(name, np.nan) for name in self.conditions]))
         x = means.index.to_numpy(float)[:, None] + np.array([-0.5, 0.5, np.nan]) * MEAN_WIDTH
         return x.ravel(), np.repeat(means.to_numpy(float), 3)
 

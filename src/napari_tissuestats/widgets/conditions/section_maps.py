@@ -1,5 +1,6 @@
 """One of a cohort's sections at a time on the canvas, with the map of the chosen row."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,13 @@ import pandas as pd
 from napari.layers import Layer
 from qtpy.QtCore import QObject, QTimer
 
+from napari_tissuestats.analysis.cohort.comparing.shared_groups import UNNAMED, type_column
 from napari_tissuestats.analysis.cohort.folder import Cohort
 from napari_tissuestats.analysis.conditions.declaration import ConditionSettings
 from napari_tissuestats.analysis.conditions.maps import views_of
 from napari_tissuestats.analysis.results.pictures import Picture
 from napari_tissuestats.analysis.study.study import Study
+from napari_tissuestats.base.errors import InputError
 from napari_tissuestats.layers.sources.choice import holds_cells
 from napari_tissuestats.layers.sources.section_layers import ORIGIN
 from napari_tissuestats.layers.sources.source import Source
@@ -195,6 +198,9 @@ def _render(
     row: pd.Series,
     limits: dict[str, tuple[float, float]],
 ) -> _Drawn:
+    if UNNAMED in (row.get("type"), row.get("domain")):
+        raise InputError(f"“{UNNAMED}” is all the numbered groups together. To see them, use “Colour by”.")
+    settings = replace(settings, types=type_column(study, settings))
     picture = views_of(study, settings)[table][0].draw(row, 0.0)
     if not study.kept.inside.all():
         picture = picture.among(study.kept.rows, len(study.kept.inside))
