@@ -75,13 +75,15 @@ def test_from_a_table_of_cells_to_a_subjects_sample(window, tmp_path, save_as):
 
 def test_from_a_sheet_to_each_sections_map(window, tmp_path, save_as, monkeypatch):
     for seed in range(4):
-        section = ts.simulate(200, 40, seed=seed)
+        section = ts.simulate(120, 40, seed=seed)
         if seed == 3:
             section.obs["cell_type"] = section.obs["cell_type"].cat.rename_categories(str.upper)
         section.write_h5ad(tmp_path / f"s{seed}.h5ad")
     rows = "input,subject,condition\ns0,P0,control\ns1,P1,control\ns2,P2,{}\ns3,P3,treated\ns4,P4,treated\n"
     (tmp_path / "s4.h5ad").write_text("cut short")
-    monkeypatch.setattr("napari_tissuestats.export.report._MAPS", 1)  # three reports are written
+    monkeypatch.setattr(
+        "napari_tissuestats.export.report._MAPS", 0
+    )  # plots are slow, and three reports are written
     save_as("sheet.csv").write_text(rows.format("treated"))
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path / "out"))
     dock, results = window.dock, window.results
@@ -125,6 +127,7 @@ def test_from_a_sheet_to_each_sections_map(window, tmp_path, save_as, monkeypatc
     assert "treated has one subject" in results.caution.text()
     assert (tmp_path / "out" / "s0").stat().st_mtime_ns == analysed
     report = save_as("report.html")
+    monkeypatch.setattr("napari_tissuestats.export.report._MAPS", 1)
     window.trigger(dock.save_menu, "HTML report...")
     assert 'log2 counts per million"' in report.read_text("utf-8")
     exported = save_as("rows.csv")

@@ -142,5 +142,5 @@ def _table(
 
 def _verdict(measure: Measure, fdr: float, frame: pd.DataFrame) -> Any:
     direction = np.where(frame["difference"] > 0, measure.more, measure.less).astype(object)
-    claims = [direction, "no clear difference"]
+    claims: list[Any] = [direction, "no clear difference"]
     return np.select([frame["q"] <= fdr, frame["q"] > fdr], claims, frame["note"].to_numpy(object))

@@ -26,7 +26,7 @@ class SubjectMarks:
         item.addItem(pg.PlotCurveItem(*plot.mean_lines, pen=pg.mkPen(ink, width=2), connect="finite"))
         item.addItem(dots)
         item.addItem(self._ring)
-        item.getAxis("left").setTicks(plot.ticks and [plot.ticks])
+        item.getAxis("left").setTicks([plot.ticks] if plot.ticks else None)
         item.setRange(xRange=(-0.5, len(plot.conditions) - 0.5), yRange=plot.limits)
         item.hideButtons()
 
