@@ -118,11 +118,12 @@ def run_in_region(study: Study, settings: Settings, region: Region) -> Run:
         part = study.step("region", rows.tobytes(), partial(study.subset, rows))
         if len(rows) < _FEW_CELLS:
             notify(f"With {len(rows)} cells, only a very strong pattern can be significant.")
-        notify(
+    run = run_analysis(part, settings)
+    if any("p" in table.frame or "q" in table.frame for table in run.result.tables):
+        notices.append(
             f"These p-values take {region.name} as given. If a gene's map led you to it, "
             "the p-value is too small for that gene."
         )
-    run = run_analysis(part, settings)
     return of_region(replace(run, notices=(*notices, *run.notices)), region)
 
 

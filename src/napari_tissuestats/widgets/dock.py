@@ -223,6 +223,7 @@ class TissueStats(QWidget):
 
     def _connect(self) -> None:
         self.run_button.clicked.connect(self._on_run)
+        self.frame.layers_button.made_room.connect(self.presenter.frame_soon)
         self.cancel_button.clicked.connect(self.cancel)
         self.tabs.currentChanged.connect(self._on_tab)
         self.tabs.box.activated.connect(self._forget_message)
@@ -262,6 +263,7 @@ class TissueStats(QWidget):
             self.keeping,
             self.files,
             self.sections,
+            self._unsaved,
         ):
             part.told.connect(self._tell)
         for signal in (self.presenter.changed, self.tracker.listed, self.runs.computing_changed):
@@ -284,6 +286,7 @@ class TissueStats(QWidget):
         if not self._attached:
             self._attached = True
             self.viewer.events.theme.connect(self._on_theme)
+            self.viewer.layers.events.removing.connect(self._unsaved.before_removal)
             notification_manager.notification_ready.connect(self._on_notification)
             self._on_theme()
             self.follower.asleep = False
@@ -302,6 +305,7 @@ class TissueStats(QWidget):
         if getattr(self, "_attached", False):
             self._attached = False
             self.viewer.events.theme.disconnect(self._on_theme)
+            self.viewer.layers.events.removing.disconnect(self._unsaved.before_removal)
             notification_manager.notification_ready.disconnect(self._on_notification)
             self.follower.asleep = True
             self._laid_out.stop()

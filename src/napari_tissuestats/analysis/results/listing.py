@@ -53,7 +53,7 @@ class Listing:
     def columns(self, whole: bool) -> list[str]:
         """Without the remarks that no row has."""
         chosen = self.frame.columns if whole else self.brief
-        return [name for name in chosen if name not in REMARKS or self.frame[name].any()]
+        return [name for name in chosen if name not in (*REMARKS, "verdict") or self.frame[name].any()]
 
     def shown(self, wanted: Bools | None = None) -> Bools:
         """Of the `wanted` rows, or of all that do not stand aside, the first of each finding."""

@@ -1,6 +1,7 @@
-"""Whether the rows of a tissue are cells, spots or bins. It decides words, and never a number."""
+"""Whether a tissue has cells, spots or bins, and genes or antibodies. It decides words, and never a number."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,6 +13,10 @@ _BIN_ID = re.compile(r"s_\d+um_\d+_\d+")
 _PLACE_ID = re.compile(r"(?<![a-z\d.])X?\d+(\.\d+)?x\d+(\.\d+)?(?![a-z\d])")
 _MOST_VISIUM_SPOTS = 15_000
 _IDS_READ = 20
+# Usual targets whose genes have other symbols, such as PTPRC for CD45.
+_ANTIBODY = re.compile(
+    r"CD(3|8|11[BC]|15|16|20|31|45(R[AO])?|56|57)|KI67|A?SMA|PANCK|ECAD(HERIN)?|VIMENTIN|HLADR"
+)
 
 
 def cell_noun(tissue: Tissue) -> str:
@@ -27,6 +32,11 @@ def cell_noun(tissue: Tissue) -> str:
     if on_array or all(map(_PLACE_ID.search, ids)) or _is_honeycomb(tissue):
         return "spot"
     return "cell"
+
+
+def names_antibodies(features: Iterable[object]) -> bool:
+    plain = (re.sub(r"[-_ ]", "", str(name)).upper() for name in features)
+    return sum(_ANTIBODY.fullmatch(name) is not None for name in plain) >= 2
 
 
 def _is_honeycomb(tissue: Tissue) -> bool:

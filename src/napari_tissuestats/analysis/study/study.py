@@ -15,7 +15,7 @@ from napari_tissuestats.analysis.study.account import Account
 from napari_tissuestats.analysis.study.made_columns import MadeColumn
 from napari_tissuestats.analysis.study.matrix_choice import choose_model, choose_values
 from napari_tissuestats.analysis.study.neighbours import GRAPH_NAMES, build_graph
-from napari_tissuestats.analysis.study.row_kinds import cell_noun
+from napari_tissuestats.analysis.study.row_kinds import cell_noun, names_antibodies
 from napari_tissuestats.analysis.study.screening import Screening, measures_of, screen
 from napari_tissuestats.analysis.study.settings import ONE_SAMPLE, DatabaseSettings, StudySettings, Testing
 from napari_tissuestats.analysis.study.tissue import Tissue
@@ -206,7 +206,8 @@ class Study:
         if self.tissue.measured:
             return "measurement"
         is_of_cell_table = ROLES_KEY in self.tissue.cells.uns or are_measured(self.tissue.cells.var)
-        return "marker" if is_of_cell_table and not self.values.are_counts else "gene"
+        is_panel = is_of_cell_table or names_antibodies(self.tissue.cells.var_names)
+        return "marker" if is_panel and not self.values.are_counts else "gene"
 
     def describe_cells(self) -> str:
         return self.account.headline

@@ -19,7 +19,7 @@ from napari_tissuestats.layers.maps.layer_list import Stack
 from napari_tissuestats.layers.maps.legend import Legend
 from napari_tissuestats.layers.maps.sample_labels import SampleLabels
 from napari_tissuestats.layers.sources.section_layers import OVERVIEW
-from napari_tissuestats.layers.sources.source import MADE_BY_US, Source
+from napari_tissuestats.layers.sources.source import MADE_BY_US, Source, unit_of
 
 KEPT_OF = "tissuestats_kept_of"
 """The metadata key that marks a pinned map. It holds the id of its layer of cells."""
@@ -47,8 +47,8 @@ class MapDisplay:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer, self._stack = viewer, Stack(viewer)
         self.source: Source | None = None
-        self.cells: Source | None = None
-        """What is framed while there is no map."""
+        self._cells: Source | None = None
+        self._has_scale = False
         self.shown: Map | None = None
         """The live map as it was given. `legend.top` has the user's choices too."""
         self.layers: list[Layer] = []
@@ -72,6 +72,17 @@ class MapDisplay:
         viewer.layers.events.connect(self._on_layers)
         viewer.canvas.events.background_color.connect(self._refresh)
         viewer.canvas.events.background_color_override.connect(self._refresh)
+
+    @property
+    def cells(self) -> Source | None:
+        """What is framed while there is no map."""
+        return self._cells
+
+    @cells.setter
+    def cells(self, source: Source | None) -> None:
+        self._cells = source
+        if source is not None:
+            self._follow_scale(source)
 
     @property
     def is_on_top(self) -> bool:
@@ -119,8 +130,7 @@ class MapDisplay:
             if fresh:
                 for layer in self.layers:
                     self._stack.add(layer)
-                if source.unit:
-                    self._viewer.canvas.overlays.scale_bar.visible = True
+                self._follow_scale(source)
             self._raise()
             self._cover_overview()
 
@@ -205,6 +215,12 @@ class MapDisplay:
         finally:
             self._is_changing = was_changing
         self._refresh()
+
+    def _follow_scale(self, source: Source) -> None:
+        """napari's bar would call unknown units pixels. Between like sections, it stays as the user set it."""
+        if self._has_scale != (has_scale := bool(unit_of(source.layer))):
+            self._has_scale = has_scale
+            self._viewer.canvas.overlays.scale_bar.visible = has_scale
 
     def _restyle(self, before: Map, after: Map) -> None:
         for layer in self._viewer.layers:

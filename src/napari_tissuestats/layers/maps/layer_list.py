@@ -24,6 +24,10 @@ class Stack:
         while place and not on_top and _stays_on_top(layers[place - 1]):
             place -= 1
         layers.insert(place, layer)
+        if MADE_BY_US in layer.metadata:
+            layer.help = self._viewer.help = (
+                ""  # napari lists the keys for painting, and a map takes no paint
+            )
         if active is not None and (on_top or active.mode != "pan_zoom"):
             layers.selection.active = active
 

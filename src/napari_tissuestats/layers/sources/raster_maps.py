@@ -50,10 +50,9 @@ class RasterMaps(Source):
                 layer.data = data
             if visible and not layer.visible:
                 layer.visible = True
-        if classes.metadata.get("classes") != shown.classes:
-            classes.metadata["classes"] = shown.classes
-            names = [*(name for name, _ in shown.classes), "no row in the table"]
-            classes.features = pd.DataFrame({"index": np.arange(1, len(names) + 1), "class": names})
+        if classes.metadata.get("classes") != (shown.classes, bool(shown.blended)):
+            classes.metadata["classes"] = shown.classes, bool(shown.blended)
+            classes.features = _class_names(shown)
 
     def render_marks(self, chosen: Bools) -> Any:
         return self._fill(chosen.astype(np.uint8), 0, 0)
@@ -77,3 +76,11 @@ class RasterMaps(Source):
             "blending": "translucent_no_depth",
             **self.map_placement(),
         }
+
+
+def _class_names(shown: Map) -> pd.DataFrame:
+    """For napari's status bar, which says "No Properties" of any code that has no row."""
+    if shown.blended:
+        return pd.DataFrame()
+    names = [None, *(name for name, _ in shown.classes), "no row in the table"]
+    return pd.DataFrame({"index": np.arange(len(names)), "class": pd.Series(names, dtype=object)})

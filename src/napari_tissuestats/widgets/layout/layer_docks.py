@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QDockWidget, QPushButton, QWidget
 
 from napari_tissuestats.widgets.common.controls import main_window
@@ -13,6 +13,8 @@ _TISSUE_SHARE = 0.54
 
 class LayersButton(QPushButton):
     """It hides the docks on the left of the window, and brings back those that it hid."""
+
+    made_room = Signal()
 
     def __init__(self, dock_width: int) -> None:
         super().__init__("Layers", toolTip="Show or hide napari's layer list and layer controls.")
@@ -30,6 +32,7 @@ class LayersButton(QPushButton):
             left = max((dock.width() for dock in _docks_on_the_left(self)), default=0)
             if window.width() - self._dock_width - left < _TISSUE_SHARE * window.width():
                 self._fold()
+                self.made_room.emit()
 
     def restore(self) -> None:
         self._unfold()

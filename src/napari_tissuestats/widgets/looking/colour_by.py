@@ -199,7 +199,7 @@ class ColourBy(QWidget):
         self._behind = ()
         if selection is not None and results.result is not None and self._search and self._study:
             self._behind = genes_behind(self._study, selection[1], results.result)
-        text = f"Show expression: {', '.join(name.text for name in self._behind)}"
+        text = f"Expression: {', '.join(name.text for name in self._behind)}"
         self.expression.setText(_BACK if self.names else menu_text(text))
         self.expression.setVisible(bool(self._behind))
         self.keep.setEnabled(bool(self.names) and self._presenter.readout.map_is_live)

@@ -10,6 +10,7 @@ _PADDING = 6
 _WIDEST_TEXT = 400
 _NARROWEST_TEXT = 125
 _MOST_LINES = 3
+_USEFUL_ROWS = 7
 
 
 class FittedTable(QTableView):
@@ -32,6 +33,12 @@ class FittedTable(QTableView):
     def full_width(self) -> int:
         """With no text wrapped."""
         return int(sum(self._widths.values()) + self._frame_and_bar)
+
+    @property
+    def useful_height(self) -> int:
+        """For enough rows to compare."""
+        rows = min(self._model.rowCount(), _USEFUL_ROWS) * self.verticalHeader().defaultSectionSize()
+        return int(rows + self.horizontalHeader().height() + 2 * self.frameWidth())
 
     @property
     def _frame_and_bar(self) -> int:

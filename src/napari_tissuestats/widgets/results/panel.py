@@ -33,6 +33,8 @@ from napari_tissuestats.widgets.results.plots import PlotView
 from napari_tissuestats.widgets.results.table_and_plot import TableAndPlot
 
 _MOST_HEIGHT_CLAIMED = 420
+_LONGEST_SUMMARY = 165
+"""Two lines of the dock."""
 
 
 class ResultsPanel(QWidget):
@@ -151,7 +153,10 @@ class ResultsPanel(QWidget):
         self.scope.setVisible(bool(names))
 
     def show_summary(self) -> None:
-        self.summary.say(self.table.summary if self.table else "")
+        whole = self.table.summary if self.table else ""
+        brief = "\n".join(map(_without_long_list, whole.split("\n")))
+        self.summary.say(brief)
+        self.summary.setToolTip(tooltip(whole) if brief != whole else "")
 
     def set_map_live(self, live: bool) -> None:
         self.keep.setEnabled(live)
@@ -211,13 +216,14 @@ class ResultsPanel(QWidget):
         bar.addWidget(self.tables, stretch=1)
         for part in (self.keep, self.beside, self.export):
             bar.addWidget(part)
+        self._room = TableAndPlot(self.view, self.plot, self._inspector)
+        self.wants_plot = self._room.wants_plot
         tools = QHBoxLayout()
-        for part in (self.filter, self.all_columns, self.only, self.by_sample):
+        for part in (self.filter, self.all_columns, self.only, self.by_sample, self.wants_plot):
             tools.addWidget(part)
         tools.addStretch(1)
         for part in (self.groups, self.views):
             tools.addWidget(part)
-        self._room = TableAndPlot(self.view, self.plot, self._inspector)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
@@ -365,6 +371,14 @@ class ResultsPanel(QWidget):
                 self.told.emit(f"Saved {counted(len(rows), 'row')} to {path}.", False)
         except InputError as error:
             self.told.emit(str(error), True)
+
+
+def _without_long_list(summary: str) -> str:
+    """A summary ends by naming the first rows, which stand right under it and need the room."""
+    counts, _, names = summary.rpartition(": ")
+    if len(summary) > _LONGEST_SUMMARY and "significant at" in counts and ". " not in names:
+        return f"{counts}."
+    return summary
 
 
 def _refill(box: QComboBox, names: list[str]) -> None:

@@ -210,6 +210,10 @@ class Presenter(QObject):
             self.results.show()
             self._refit.start()
 
+    def frame_soon(self) -> None:
+        """After the canvas was given more room."""
+        self._refit.start()
+
     def _show_again(self) -> None:
         self.show(self._tab, self.scope)
 

@@ -2,7 +2,7 @@
 
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtGui import QResizeEvent
-from qtpy.QtWidgets import QSplitter, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QSplitter, QVBoxLayout, QWidget
 
 from napari_tissuestats.analysis.results.pictures import HeatMap
 from napari_tissuestats.widgets.results.fitted_table import FittedTable
@@ -11,7 +11,8 @@ from napari_tissuestats.widgets.results.plots import PlotView
 _LEAST_PLOT_WIDTH = 270
 _TABLE_SHARE = 0.52
 _SHARE_OVER_A_HEAT_MAP = 0.36
-_LEAST_HEAT_MAP_HEIGHT = 180
+_LEAST_HEAT_MAP_HEIGHT = 186
+_LEAST_PLOT_HEIGHT = 130
 
 
 class TableAndPlot(QSplitter):
@@ -24,6 +25,8 @@ class TableAndPlot(QSplitter):
         self._plot = plot
         self._inspector = inspector
         self._arranged: object = None
+        self.wants_plot = QCheckBox("Plot", checked=True, toolTip="Untick it to give the table all the room.")
+        self.wants_plot.toggled.connect(self.fit_table)
         self._holder = QWidget()
         layout = QVBoxLayout(self._holder)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -57,7 +60,8 @@ class TableAndPlot(QSplitter):
         if self._arranged == (inspecting, has_plot, is_heat_map):
             return
         self._arranged = (inspecting, has_plot, is_heat_map)
-        self._holder.setVisible(has_plot and not inspecting)
+        self.wants_plot.setVisible(has_plot and not inspecting)
+        self._holder.setVisible(has_plot and not inspecting and self.wants_plot.isChecked())
         self._holder.setMinimumHeight(_LEAST_HEAT_MAP_HEIGHT * is_heat_map)
         table = self._table.full_width + self.handleWidth()
         if inspecting or table + _LEAST_PLOT_WIDTH <= self.width():
@@ -68,4 +72,6 @@ class TableAndPlot(QSplitter):
             self.setOrientation(Qt.Orientation.Vertical)
             room = self.height()
             table = round(room * (_SHARE_OVER_A_HEAT_MAP if is_heat_map else _TABLE_SHARE))
+            spare = room - (_LEAST_HEAT_MAP_HEIGHT if is_heat_map else _LEAST_PLOT_HEIGHT)
+            table = max(table, min(self._table.useful_height + self.handleWidth(), spare))
         self.setSizes([table, room - table, room - table])

@@ -47,6 +47,7 @@ class Sections(QObject):
         """By the id of a layer of cells."""
         self._options: WeakKeyDictionary[Section, _Options] = WeakKeyDictionary()
         self._defaults = self._take_options()
+        self.is_closing = False
         self._had_cells = False
         self._moved = False
         """Whether the last switch was to another section, and not to other cells of the same."""
@@ -74,7 +75,11 @@ class Sections(QObject):
         """The section of this layer, or else the current one, with all its layers and results. It does not ask."""
         section = self._membership.current if layer is None else self._membership.section_of(layer)
         layers = self._membership.layers(section)
-        self._dock.follower.remove_layers(layers)
+        self.is_closing = True
+        try:
+            self._dock.follower.remove_layers(layers)
+        finally:
+            self.is_closing = False
         for one in layers:
             if SECTION in one.metadata or MADE_BY_US in one.metadata:
                 one.metadata.clear()  # napari's controls keep a removed layer alive, and with it the matrix

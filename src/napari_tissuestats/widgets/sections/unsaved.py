@@ -1,4 +1,4 @@
-"""Asks before a section, or napari, is closed with work that is in no file."""
+"""Asks before a section, or napari, is closed with work that is in no file, and says when some was lost."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,7 +7,7 @@ from weakref import ref
 
 from napari.layers import Layer
 from napari.qt import QtViewer
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from qtpy.QtWidgets import QMainWindow, QMessageBox
 
 from napari_tissuestats.base.errors import listed
@@ -20,12 +20,18 @@ _Button = QMessageBox.StandardButton
 
 
 class UnsavedWork(QObject):
+    told = Signal(str, bool)
+
     def __init__(self, dock: DockParts, sections: Sections, keeping: SaveMenu) -> None:
         super().__init__(dock)
         self._dock = dock
         self._sections = sections
         self._keeping = keeping
         self._window: Callable[[], QMainWindow | None] = lambda: None
+        self._lost: list[str] = []
+        # The next section clears the dock's message as it takes this one's place.
+        self._afterwards = QTimer(self, singleShot=True, interval=0)
+        self._afterwards.timeout.connect(self._tell_of_loss)
 
     @property
     def window(self) -> QMainWindow | None:
@@ -49,6 +55,21 @@ class UnsavedWork(QObject):
     def close_section(self) -> None:
         if self._may_lose(self._sections.layers(), self.close_section):
             self._sections.close()
+
+    def before_removal(self, event: Any) -> None:
+        """napari lets no plugin stop the deletion of a layer."""
+        layer = self._dock.viewer.layers[event.index]
+        if not self._sections.is_closing and holds_cells(layer) and self._keeping.has_unsaved(layer):
+            self._lost.append(layer.name)
+            self._afterwards.start()
+
+    def _tell_of_loss(self) -> None:
+        self.told.emit(
+            f"The unsaved results of {listed(self._lost)} went with the deleted layer. To be asked first, "
+            "close a section with ✕, beside its name.",
+            True,
+        )
+        self._lost.clear()
 
     def _may_lose(self, layers: list[Layer], try_again: Callable[[], Any]) -> bool:
         """If the user saves, which takes a while, the answer is no, and `try_again` is called afterwards."""
