@@ -89,8 +89,8 @@ def test_the_words_are_the_datas_and_warnings_stay_in_sight(window, tmp_path):
     spots.obs["array_row"] = spots.obs["array_col"] = np.arange(300)
     spots.obs["cell_type"] = pd.Categorical(np.where(np.arange(300) % 2, "T cell", "B cell"))
     spots.X = spots.X.toarray() * (np.arange(300) >= 4)[:, None]
-    spots.write_h5ad(tmp_path / "spots.h5ad")
-    window.open(tmp_path / "spots.h5ad")
+    spots.write_h5ad(tmp_path / "array.h5ad")
+    window.open(tmp_path / "array.h5ad")
     window.run(dock.metabolites)
     for more in (panel.cells, panel.neighbours, dock.metabolites):
         more.more_button.click()

@@ -221,7 +221,9 @@ class Presenter(QObject):
         self.show(self._tab, self.results.scope.currentData())
 
     def _on_cells(self) -> None:
-        self.readout.cells = self.display.cells = self._tracker.source
+        inputs = self._follower.inputs
+        self.display.cells = inputs.source if inputs else None  # it can be framed before it is read
+        self.readout.cells = self._tracker.source
         study = self._follower.study
         self.display.sample_labels.show(self._tracker.source, study.whole_graph.samples if study else None)
         if study is None:
