@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from nulls import smooth_fields
+from scipy.spatial import KDTree
 
 import napari_tissuestats as ts
 
@@ -20,6 +21,17 @@ def drawn_types(rng, layout, *, count, length, share=None, sharpness=2.0, relati
         return leaning.argmax(axis=1)
     claims = leaning > np.quantile(leaning, 1 - share, axis=0)
     return np.where(claims.any(axis=1), (claims * rng.random(claims.shape)).argmax(axis=1), count)
+
+
+def in_discs(rng, layout, count, share):
+    """Whether each cell is in one of `count` round patches, which hold `share` of all cells."""
+    distances = KDTree(rng.random((count, 2))).query(layout.positions)[0]
+    return distances < np.quantile(distances, share)
+
+
+def solid_domains(rng, layout):
+    """Types 2 to 5, in 40 tiles."""
+    return rng.integers(2, 6, size=40)[KDTree(rng.random((40, 2))).query(layout.positions)[1]]
 
 
 def drawn_pairs(rng, layout, *, count, relation=0.0, **kind):

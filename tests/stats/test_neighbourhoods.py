@@ -11,7 +11,7 @@ from anndata import AnnData
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
-from type_layouts import drawn_pairs
+from type_layouts import drawn_pairs, in_discs, solid_domains
 
 import napari_tissuestats as ts
 from napari_tissuestats.base.notices import collect_notices
@@ -95,6 +95,37 @@ def test_planted_attraction_and_avoidance_are_found(relation):
         drawn_pairs(rng, layout, count=3, length=0.025, share=0.15, relation=relation) for _ in range(5)
     )
     assert (pairs["p_spatial"] < 0.05).all() and (pairs["log2_ratio"] * relation > 0).all()
+
+
+def first_pair(layout, types):
+    table = ts.neighbourhood_enrichment(pd.DataFrame({"cell_type": types}), layout.graph)
+    return table.set_index(["a", "b"]).loc[0, 1]
+
+
+def test_a_type_that_lines_or_shares_the_patches_of_another_is_found():
+    rng = np.random.default_rng(6)
+    layout = nulls.with_holes(rng)
+    touching = layout.graph.weights + layout.graph.weights.T
+    for _ in range(5):
+        inside = in_discs(rng, layout, 3, 0.1)
+        others = rng.integers(2, 6, size=len(layout))
+        lining = np.select([inside, touching @ inside > 0], [0, 1], others)
+        sharing = np.where(inside, rng.integers(3, size=len(layout)), others)
+        for types in (lining, sharing):
+            pair = first_pair(layout, types)
+            assert pair["p_spatial"] < 0.01 and pair["z"] > 0
+
+
+def test_unrelated_patchy_types_among_solid_domains_do_not_avoid_each_other():
+    rng = np.random.default_rng(7)
+    layout = nulls.with_holes(rng)
+    found = []
+    for _ in range(60):
+        claims = [in_discs(rng, layout, 25, 0.3) & (rng.random(len(layout)) < 0.5) for _ in range(2)]
+        found.append(
+            first_pair(layout, np.select(claims, [0, 1], solid_domains(rng, layout)))["p_spatial"] < 0.05
+        )
+    assert np.mean(found) <= 0.07
 
 
 def test_cells_without_a_type_are_left_out():

@@ -93,9 +93,10 @@ def enrichment_table(graph: Graph, types: Types, *, spatial: bool) -> pd.DataFra
     }
     if spatial:
         growth = patchy_variance(graph, types, joins)[pairs] / variance
-        # Patches meet as wholes, so the count moves in larger steps.
-        upper = _upper_tail(observed, expected, variance * growth, step, skew * growth)
-        lower = _lower_tail(observed, expected, variance, growth, share_left(joins)[pairs])
+        left = share_left(joins)[pairs]
+        # Patches meet as wholes, so the count moves in larger steps, but only with the cells that can touch.
+        upper = _upper_tail(observed, expected, variance * growth * left, step, skew * growth * left)
+        lower = _lower_tail(observed, expected, variance, growth, left)
         p_spatial = np.where(alike, np.nan, np.maximum(_two_sided(upper, lower), p))
         columns["p_spatial"] = p_spatial
         columns["q_spatial"] = benjamini_hochberg(p_spatial)

@@ -18,7 +18,8 @@ from napari_tissuestats.stats.nulls.spatial import MARGIN
 
 _TYPES_IN_A_BLOCK = LANES // 2
 _ROUNDS = 100
-_PROBES = 2000
+_SETTLED = 1e-4
+_PROBES = 500
 
 
 def patchy_variance(graph: Graph, types: Types, joins: JoinCounts) -> Floats:
@@ -53,7 +54,14 @@ def share_left(joins: JoinCounts) -> Floats:
         offered = expected @ openness
         fitted = np.divide(totals, offered, out=np.ones(len(totals)), where=offered > totals)
         # Half a step, since whole steps swing to and fro.
+        before = openness
         openness = np.sqrt(openness * fitted)
+        if np.abs(openness - before).max() < _SETTLED:
+            break
+    # Among solid domains the fit takes a patchy type for an open one, which would then seem to avoid its like.
+    possible = expected.sum(axis=1)
+    kept = np.divide(totals, possible, out=np.ones(len(totals)), where=possible > 0)
+    openness = np.minimum(openness, np.sqrt(kept))
     return np.outer(openness, openness)
 
 
