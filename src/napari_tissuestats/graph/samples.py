@@ -15,6 +15,8 @@ from napari_tissuestats.base.notices import notify
 
 SAMPLE_KEY = "tissuestats_sample"
 """The key of `uns` that names the sample column."""
+NO_LABEL = ("", "nan", "NaN")
+"""What a missing label becomes in a column of texts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,13 +141,17 @@ def per_cell(given: Any, option: str, n_cells: int, obs: pd.DataFrame | None) ->
     if values.shape not in ((n_cells,), (n_cells, 1)):
         raise InputError(f"{option} needs one value for each of {n_cells:,} cells, not shape {values.shape}.")
     series = pd.Series(values.ravel(), index=None if obs is None else obs.index)
-    if isinstance(given, pd.Series) and obs is not None and _reordered(given.index, obs.index):
+    if not isinstance(given, pd.Series) or obs is None or given.index.equals(obs.index):
+        return series
+    is_named = obs.index.isin(given.index)
+    if given.index.is_unique and is_named.all():
         return given.reindex(obs.index)
+    if is_named.any():
+        notify(
+            f"The index of {option} does not name each cell once, so its values are taken in the order given. "
+            "If that is not the cells' order, correct its index."
+        )
     return series
-
-
-def _reordered(given: pd.Index, cells: pd.Index) -> bool:
-    return not given.equals(cells) and given.is_unique and bool(cells.isin(given).all())
 
 
 def columns_of(sample: str | Sequence[str] | None, obs: pd.DataFrame) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from napari_tissuestats.analysis.distances.features import METABOLITE, Features
 from napari_tissuestats.analysis.distances.targets import PREFIX, measure
 from napari_tissuestats.analysis.distances.trends import (
     NEAR_SHARE,
+    clear_rises,
     profile_of,
     profile_plot,
     profiled_rows,
@@ -66,7 +67,8 @@ def methods(run: Run) -> str:
 
 def _targets_table(features: Features, distances: pd.DataFrame, trends: pd.DataFrame) -> ResultTable:
     study = features.study
-    highest = dict(list(trends[trends["effect"] > 0].groupby("target").head(_NAMED).groupby("target")))
+    rises = clear_rises(trends, distances)
+    highest = dict(list(rises.groupby("target").head(_NAMED).groupby("target")))
 
     def describe(cells: Study) -> pd.DataFrame:
         own = distances if cells is study else distances.iloc[study.rows_of(cells)]
@@ -97,11 +99,13 @@ def _targets_table(features: Features, distances: pd.DataFrame, trends: pd.DataF
     frame = study.recall("distances", compute)
     unit = study.tissue.unit_name
     summary = f"Each cell's distance to {listed(frame['target'], 3)}, in {unit}."
-    if len(trends):
-        best = trends.iloc[0]
+    if len(rises):
+        best = rises.iloc[0]
         summary += (
             f" The steepest rise is of {features.label(best['kind'], best['feature'])} near {best['target']}."
         )
+    elif len(trends):
+        summary += " Nothing is higher nearby than shuffled cells could make it."
     median = ("Median distance", f"Of the cells outside the target, in {unit}.")
     return ResultTable(
         "distances",

@@ -1,5 +1,6 @@
 """What distances are measured to: the types of a column, or regions."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,6 +22,8 @@ from napari_tissuestats.stats.neighbourhoods.distances import distance_to_cells,
 
 PREFIX = "distance to "
 _MOST_UNASKED = 40
+_NO_NAME = re.compile(r"-?[\d.]+|True|False")
+"""Labels that say nothing without their column."""
 
 
 def region_as_text(region: Region, places: Floats) -> str:
@@ -36,7 +39,10 @@ def measure(study: Study, settings: DistanceSettings) -> pd.DataFrame:
     columns = {PREFIX + name: (scale * values).astype(np.float32) for name, values in find(study, settings)}
     distances = pd.DataFrame(columns, study.tissue.obs.index)
     if lacking := [name.removeprefix(PREFIX) for name, values in columns.items() if np.isnan(values).any()]:
-        notify(f"Some samples have no cell of {listed(lacking)}, so their cells have no distance to it.")
+        or_only = ", or no other cell" * settings.signed
+        notify(
+            f"Some samples have no cell of {listed(lacking)}{or_only}, so their cells have no distance to it."
+        )
     return distances
 
 
@@ -60,7 +66,7 @@ def _to_types(study: Study, settings: DistanceSettings) -> Iterator[tuple[str, F
                 f"Every cell is {name}, so none has a distance to it. Use a column of two or more types."
             )
         yield (
-            f"{column} {name}" if name.isdigit() else name,
+            f"{column} {name}" if _NO_NAME.fullmatch(name) else name,
             distance_to_cells(study.tissue.positions, study.graph.samples, chosen, signed=settings.signed),
         )
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from napari_tissuestats.analysis.distances.features import COMPARED, Features
 from napari_tissuestats.analysis.distances.targets import PREFIX
@@ -17,6 +18,7 @@ from napari_tissuestats.graph.samples import Samples
 
 NEAR_SHARE = 0.25
 _PROFILED = 3
+_CHANCE = 0.01
 # The few cells beyond would take up most of the axis.
 _SHARE_IN_PROFILE = 0.95
 
@@ -43,6 +45,13 @@ def trend_table(features: Features, distances: pd.DataFrame) -> pd.DataFrame:
     if not parts:
         return pd.DataFrame(columns=columns)
     return pd.concat(parts)[columns].sort_values("effect", ascending=False, kind="stable", ignore_index=True)
+
+
+def clear_rises(trends: pd.DataFrame, distances: pd.DataFrame) -> pd.DataFrame:
+    """The rows above the best that shuffled cells would give. It is no test, since neighbours are not independent."""
+    outside = (distances > 0).sum().rename(lambda name: name.removeprefix(PREFIX))
+    error = (NEAR_SHARE * (1 - NEAR_SHARE) * trends["target"].map(outside).astype(float)) ** -0.5
+    return trends[trends["effect"] > -special.ndtri(_CHANCE / max(len(trends), 1)) * error]
 
 
 def profiled_rows(features: Features, trends: pd.DataFrame) -> pd.DataFrame:

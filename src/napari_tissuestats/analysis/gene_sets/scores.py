@@ -69,7 +69,7 @@ def gene_set_scores(
     >>> scores["glucose uptake"].groupby(cells.obs["zone"], observed=True).mean().idxmax()
     'core'
     """
-    values = Values.of(cells, layer)
+    values = Values.measured(cells, layer)
     matched = matched_sets(parse_sets(sets), values.genes)
     used = detected_members(matched, values)
     if matched.source == RECON:
@@ -95,6 +95,12 @@ def gene_set_scores(
 def detected_members(matched: GeneSets, values: Values) -> dict[str, list[int]]:
     """Each set's columns that vary."""
     varying = np.asarray(values.ranges.varying)
+    members = {one for own in matched.sets.values() for one in own.columns}
+    if partial := sorted(one for one in members if not values.ranges.finite[one]):
+        notify(
+            f"Left out of the sets for missing or infinite values: {listed(values.genes.names[partial])}. "
+            "To use them, remove the cells that have such values."
+        )
     return {name: [one for one in own.columns if varying[one]] for name, own in matched.sets.items()}
 
 

@@ -119,7 +119,9 @@ def _score(study: Study, settings: GeneSetSettings) -> _Scored:
     fewest = _fewest_genes(settings)
     used = {name: columns for name, columns in detected.items() if len(columns) >= fewest}
     if not used:
-        raise NoMatchError(f"{matched.coverage}, and no set has {fewest} that are detected. Use other sets.")
+        raise NoMatchError(
+            f"{matched.coverage}, and no set has {counted(fewest, 'detected gene')}. Use other sets."
+        )
     notify(f"{matched.coverage}.")
     require_room(len(used), values.n_cells)
     scorer = SetScorer(values, list(used.values()), study.graph.samples, study.model)

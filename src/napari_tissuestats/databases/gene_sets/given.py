@@ -34,7 +34,9 @@ def parse_sets(given: Any) -> GivenSets:
         return text if _FILE.fullmatch(text) or os.path.isfile(text) else typed_sets(text)  # noqa: PTH113
     if isinstance(given, Mapping):
         return _checked(given.items())
-    if not isinstance(given, list | tuple):
+    if isinstance(given, set | frozenset):
+        given = sorted(given, key=str)
+    if not isinstance(given, list | tuple) and getattr(given, "ndim", None) != 1:
         raise InputError(_HOW)
     if all(isinstance(one, str) for one in given):
         return _checked([(UNNAMED, given)])

@@ -63,6 +63,8 @@ def matched_sets(given: GivenSets, genes: GeneNames) -> GeneSets:
         other_symbols = recon.OTHER_SYMBOLS
     else:
         path = Path(given).expanduser()
+        if not path.is_file() and column_of(given) is not None:
+            raise InputError(f'{given} is a gene, and no file. Give its set a name, as in "My set: {given}".')
         if not path.is_file():
             raise InputError(f'There is no file {given} of gene sets. Check the path, or use "{METABOLIC}".')
         source = path.name

@@ -14,12 +14,13 @@ from napari_tissuestats.base.notices import notify
 from napari_tissuestats.graph.samples import SAMPLE_KEY, Samples, group_codes
 from napari_tissuestats.stats.grouping.components import Components, principal_components
 from napari_tissuestats.stats.grouping.similar_cells import SimilarCells
-from napari_tissuestats.stats.matrix.values import Values, matrix_names
+from napari_tissuestats.stats.matrix.values import Values
 
 CLUSTER_COMPONENTS = 30
 FEWEST_CELLS = 10
 _FEW_CELLS = 100
 _MANY_SIGNALS = 5
+_ABOVE_NOISE = 1.15
 _FOLLOWS_SAMPLES = 1 / 3
 _SPLITTING_RESOLUTIONS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0)
 _SMALLEST_PIECE = 0.05
@@ -67,9 +68,7 @@ def cluster_cells(
     """
     require_positive("resolution", resolution)
     require_whole("seed", seed, 0)
-    if isinstance(cells, AnnData) and not (matrix_names(cells) and (cells.n_vars or cells.raw is not None)):
-        raise InputError("The cells have no measurements to cluster by. Open a file with a matrix.")
-    values = Values.of(cells, layer)
+    values = Values.measured(cells, layer)
     require_enough_cells(values.n_cells)
     components = principal_components(values, features=features)
     similar = SimilarCells.of(cluster_space(components))
@@ -96,6 +95,11 @@ def cluster_space(components: Components, even_out: Samples | None = None) -> Fl
     scores = np.ascontiguousarray(components.scores[components.usable, :CLUSTER_COMPONENTS])
     # The strongest would drown the others, unless those are only noise: Marchenko and Pastur say where that ends.
     noise = (1 + np.sqrt(len(components.features) / len(scores))) ** 2
+    if components.variances[0] < _ABOVE_NOISE * noise:
+        notify(
+            "The features are no more correlated than noise would be, so the clusters and their markers may be "
+            "arbitrary. Check that the cells are of more than one kind, or gate them."
+        )
     if (components.variances > noise).sum() >= _MANY_SIGNALS:
         scores /= components.variances[:CLUSTER_COMPONENTS] ** 0.25
     if even_out is not None:

@@ -11,6 +11,7 @@ from napari_tissuestats.base.errors import InputError
 
 _AS_TEXT = "T cell: CD3 >= 0.5 and CD20 < 0.5; B cell: CD20 >= 0.5"
 _AS_MAPPING = '{"T cell": {"CD3": (0.5, None), "CD20": (None, 0.5)}}'
+_ROUND_LENGTH = 13
 _AND = re.compile(r"\s+and\s+|\s*&\s*|\s*,\s+", re.IGNORECASE)
 _COMPARISON = re.compile(r"(.+?)\s*(>=|≥|<=|≤|>|<)\s*(\S+)")
 
@@ -25,8 +26,8 @@ class Limit:
 
     @property
     def text(self) -> str:
-        bounds = (("≥", self.low), ("<", self.high))
-        said = [f"{self.marker} {sign} {bound:.4g}" for sign, bound in bounds if bound is not None]
+        bounds = ((self.low, "≥", ">"), (self.high, "<", "≤"))
+        said = [f"{self.marker} {_as_typed(bound, *signs)}" for bound, *signs in bounds if bound is not None]
         return " and ".join(said) or f"any {self.marker}"
 
     @property
@@ -48,6 +49,18 @@ class Gate:
     @property
     def text(self) -> str:
         return " and ".join(limit.text for limit in self.limits) or "all other cells"
+
+
+def _as_typed(bound: float, sign: str, moved_sign: str) -> str:
+    """A bound just above a round number came from the other sign. On counts, > 1 is far from ≥ 1."""
+    below = math.nextafter(bound, -math.inf)
+    if len(repr(below)) < min(len(repr(bound)), _ROUND_LENGTH):
+        return f"{moved_sign} {_in_short(below)}"
+    return f"{sign} {_in_short(bound)}"
+
+
+def _in_short(number: float) -> str:
+    return f"{number:.0f}" if 1e4 <= abs(number) < 1e9 else f"{number:.4g}"
 
 
 def parse_gates(given: Any) -> tuple[Gate, ...]:

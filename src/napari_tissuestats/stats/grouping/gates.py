@@ -1,5 +1,6 @@
 """Cell types by thresholds on markers."""
 
+import math
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 
@@ -12,7 +13,7 @@ from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.stats.grouping.gate_rules import Gate, Limit, parse_gates
 from napari_tissuestats.stats.matrix.features import table_values
-from napari_tissuestats.stats.matrix.values import Values
+from napari_tissuestats.stats.matrix.values import Values, matrix_names
 
 
 def gate_cells(
@@ -48,7 +49,7 @@ def gate_cells(
     >>> list(gated.cat.categories), int(gated.count())
     (['high', 'low'], 300)
     """
-    if isinstance(cells, AnnData) and cells.X is None and layer is None:
+    if isinstance(cells, AnnData) and not matrix_names(cells) and layer is None:
         values = table_values(cells.obs)
     else:
         values = Values.of(cells, layer)
@@ -94,7 +95,17 @@ def passing(limit: Limit, values: Floats) -> Bools:
     """A missing value passes no limit."""
     low = -np.inf if limit.low is None else limit.low
     high = np.inf if limit.high is None else limit.high
-    return (values >= low) & (values < high)
+    return (_as_shown(values, low) >= low) & (_as_shown(values, high) < high)
+
+
+def _as_shown(values: Floats, bound: float) -> Floats:
+    """Single precision stores 0.7 as 0.69999999, which must still pass a limit of 0.7."""
+    with np.errstate(over="ignore"):
+        stored = np.float32(bound)
+    shown = float(str(stored))
+    if shown == float(stored) or not math.isclose(shown, bound, rel_tol=1e-15):
+        return values
+    return np.where(values == stored, shown, values)
 
 
 def within(gate: Gate, values: Mapping[str, Floats], n_cells: int) -> Bools:

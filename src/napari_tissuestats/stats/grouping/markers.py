@@ -12,7 +12,7 @@ from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import notify
 from napari_tissuestats.base.parallel import map_in_order, slices
 from napari_tissuestats.base.progress import track
-from napari_tissuestats.graph.samples import per_cell
+from napari_tissuestats.graph.samples import NO_LABEL, per_cell
 from napari_tissuestats.stats.matrix.sparse_columns import SparseColumns
 from napari_tissuestats.stats.matrix.values import BlockReader, Values
 
@@ -57,8 +57,9 @@ def markers(cells: AnnData, groups: str | ArrayLike, layer: str | None = None) -
     >>> cells.var.loc[best["feature"], "programme"]
     'core'
     """
-    values = Values.of(cells, layer)
+    values = Values.measured(cells, layer)
     labels = per_cell(groups, "groups", values.n_cells, values.obs)
+    labels = labels.mask(labels.isin(NO_LABEL))
     if missing := int(labels.isna().sum()):
         notify(f"The label is missing for {counted(missing, 'cell')}, taken as outside every group.")
     return marker_table(values, labels)

@@ -98,6 +98,15 @@ class Values:
         holder = cells.raw if name == "raw" else cells
         return cls(holder.X, holder.var, cells.obs, name)
 
+    @classmethod
+    def measured(cls, cells: AnnData, layer: str | None = None) -> "Values":
+        """The same, for work that cannot do without a gene or marker."""
+        if isinstance(cells, AnnData) and not (
+            matrix_names(cells) and (cells.n_vars or cells.raw is not None)
+        ):
+            raise InputError("The cells have no measurements. Open a file with a matrix.")
+        return cls.of(cells, layer)
+
     @cached_property
     def ranges(self) -> Ranges:
         low, high = np.full(self.n_genes, np.inf), np.full(self.n_genes, -np.inf)

@@ -67,8 +67,12 @@ def distance_to(
         chosen = chosen_cells(where, "where", cells.obs)
         distances = distance_to_cells(positions, samples, chosen, signed=signed)
         tell_of_samples_without(chosen, samples, "of the chosen cells")
+        if signed:
+            tell_of_samples_without(~chosen, samples, "but chosen cells")
     else:
         distances = distance_to_outline(positions, outline, signed=signed)
+        if outline.area and (distances > 0).all():
+            notify("The outline holds no cell. Check that it is in the unit of the cells' positions.")
         if len(samples) > 1:
             notify(f"The outline is laid over each of the {len(samples):,} samples.")
     return pd.Series(distances, cells.obs_names, name="distance")
@@ -97,6 +101,13 @@ def distance_to_cells(positions: Floats, samples: Samples, chosen: Bools, *, sig
 
 def distance_to_outline(positions: Floats, outline: Any, *, signed: bool = False) -> Floats:
     """To a polygon, a line or a point. In 3D, only x and y count."""
+    parts = shapely.get_parts(outline)
+    dimensions = shapely.get_dimensions(parts)
+    if len(kinds := np.unique(dimensions[~shapely.is_empty(parts)])) > 1:
+        alike = (shapely.union_all(shapely.make_valid(parts[dimensions == kind])) for kind in kinds)
+        return np.asarray(
+            np.min([distance_to_outline(positions, one, signed=signed) for one in alike], axis=0)
+        )
     area = enclosed(outline)
     if not area.is_empty:
         distances = project(positions, area.boundary)[0]

@@ -10,10 +10,10 @@ from anndata import AnnData
 from napari_tissuestats.base.arrays import Bools, Ints
 from napari_tissuestats.base.errors import InputError, counted
 from napari_tissuestats.base.notices import notify
-from napari_tissuestats.graph.samples import Samples, per_cell
+from napari_tissuestats.graph.samples import NO_LABEL, Samples, per_cell
 
-_NO_LABEL = ("", "nan", "NaN")
 _FEWEST_CELLS = 4
+_FEW_TYPES = 10
 _MOST_TYPES = 500
 _MOST_PAIRS_IN_SAMPLES = 20_000_000
 
@@ -35,7 +35,7 @@ class Types:
             )
         labels = pd.Categorical(per_cell(cell_type, "cell_type", len(obs), obs))
         sizes = np.bincount(labels.codes + np.intp(1), minlength=len(labels.categories) + 1)[1:]
-        kept = (sizes > 0) & ~labels.categories.isin(_NO_LABEL)
+        kept = (sizes > 0) & ~labels.categories.isin(NO_LABEL)
         renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1).astype(np.int32)
         return cls(renumbered.take(labels.codes), labels.categories[kept])
 
@@ -63,6 +63,11 @@ class Types:
         if n_known < _FEWEST_CELLS:
             raise InputError(
                 f"Only {n_known} cells have a type, and {_FEWEST_CELLS} are needed. Use more cells."
+            )
+        if len(self) > max(n_known / 2, _FEW_TYPES):
+            raise InputError(
+                f"There are {len(self):,} types among {n_known:,} cells, so these labels are ids or measurements. "
+                "Choose a column of cell types."
             )
         if len(self) > _MOST_TYPES or len(samples) * len(self) ** 2 > _MOST_PAIRS_IN_SAMPLES:
             raise InputError(
