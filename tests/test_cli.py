@@ -182,9 +182,9 @@ def test_zones_and_cell_types_of_two_sections_by_sample(command, section, synthe
     def table(name, **options):
         return pd.read_csv(tmp_path / "out" / f"{name}.csv", **options)
 
-    tables = {path.stem for path in (tmp_path / "out").glob("*.csv")} - {"local_statistics"}
+    tables = {path.stem for path in (tmp_path / "out").glob("*.csv")} - {"local_statistics", "cell_columns"}
     whole = {name for name in tables if not name.endswith("_by_sample")}
-    assert len(whole) == 16 and tables - whole == {f"{name}_by_sample" for name in whole}
+    assert len(whole) == 17 and tables - whole == {f"{name}_by_sample" for name in whole}
     assert all(len(table(f"{name}_by_sample")) == 2 * len(table(name)) > 0 for name in whole)
 
     cells, core = ts.read([tmp_path / section, tmp_path / "other.h5ad"]), ts.load_database("core")

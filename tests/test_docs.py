@@ -4,6 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import typer.main
 
@@ -63,8 +64,16 @@ def test_the_reference_has_just_the_commands_and_options_that_there_are():
 
 def test_every_table_and_column_is_in_the_formats():
     settings = {name: {} for name in sections()} | {"hot_spots": {"local_tables": 1}}
-    tables = ts.analyse(ts.simulate(500, 80), settings)
-    wanted = {*tables, *(column for table in tables.values() for column in table)}
+    settings["gates"] = {"gates": "High: SLC2A1 >= 1"}
+    settings["gene_sets"] = {"sets": "Two: SLC2A1, AQP4"}
+    cells = ts.simulate(500, 80)
+    cells.obs["patient"] = pd.qcut(cells.obsm["spatial"][:, 0], 4, list("abcd"))
+    cells.obs["condition"] = cells.obs["patient"].isin(["a", "c"])
+    tables = ts.analyse(cells, settings)
+    # A table of the values that were compared has a column for each subject.
+    fixed = [table for name, table in tables.items() if not name.endswith("_by_subject")]
+    wanted = {*tables, *(column for table in fixed for column in table)}
+    wanted = {re.sub(r"\w+(?=_by_subject)", "NAME", word) for word in wanted}
     assert not wanted - words_in_code(section("formats", "Results"))
 
 

@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+import napari_tissuestats as ts
+from napari_tissuestats.analysis.registry import analyses
 from napari_tissuestats.analysis.study import study
 from napari_tissuestats.analysis.zones import activity, modules
 from napari_tissuestats.stats.nulls.significance import Null
@@ -51,6 +53,8 @@ def assert_same_tables(found, expected, **options):
 def forbid_computing(monkeypatch):
     """Every test of significance ends in `Null.finish`. Only a map's own may run, which has a row per cell."""
     finish = Null.finish
+    # A module that was first imported while these are patched would keep the patch.
+    assert ts.analyse and ts.run_cohort and all(one.function for one in analyses())
 
     def only_for_maps(null, table, *arguments):
         assert table.index.name not in ("gene", "feature", "metabolite") and not {"a", "sender"} & set(table)

@@ -86,7 +86,7 @@ def test_odd_names_survive_both_kinds_of_file(tmp_path):
 
     stored = anndata.read_h5ad(tmp_path / "out" / "results.h5ad")
     ours = stored.uns["tissuestats"]
-    assert ours["format_version"] == 3 and json.loads(ours["settings"])["study"]["graph"]["k"] == 6
+    assert ours["format_version"] == 4 and json.loads(ours["settings"])["study"]["graph"]["k"] == 6
     for table in (table for run in runs for table in run.result.tables):
         np.testing.assert_equal(
             ours["tables"][table.key].to_numpy().tolist(), table.frame.to_numpy().tolist()
@@ -135,7 +135,9 @@ def test_an_edited_database_file_is_read_again(tmp_path):
         )
 
 
-def test_deconvolved_spots_map_back_onto_spots(synthetic):
+def test_deconvolved_spots_map_back_onto_spots(synthetic, monkeypatch):
+    # Without their signs, the cells' scores sum to h.
+    monkeypatch.setattr("napari_tissuestats.stats.metabolites.cell_types.signed_products", np.multiply)
     spots, share = synthetic.copy(), np.random.default_rng(0).random((2000, 1))
     spots.layers["tumour"], spots.layers["stroma"] = (
         spots.X.multiply(part).tocsr() for part in (share, 1 - share)

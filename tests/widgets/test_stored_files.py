@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import re
+import tarfile
 from pathlib import Path
 
 import anndata
@@ -11,9 +13,11 @@ from typer.testing import CliRunner
 from window_results import assert_same_tables, forbid_computing, maps_of, regions_of, tables_of
 
 import napari_tissuestats as ts
+from napari_tissuestats.analysis.cohort.folder import open_cohort
 from napari_tissuestats.cli import app
 
 STORED = Path(__file__).parents[1] / "stored"
+WITHOUT_MAPS = re.compile("_by_sample|_by_subject|local_statistics|subjects|cluster_(parts|profiles)")
 
 
 def unpack(name, folder):
@@ -37,7 +41,9 @@ def holds(settings, saved):
     """Whether every saved value is there. A later release may have more."""
     if isinstance(saved, dict):
         return all(holds(getattr(settings, key), value) for key, value in saved.items())
-    return settings == (tuple(saved) if isinstance(saved, list) else saved)
+    if isinstance(saved, list):
+        return len(settings) == len(saved) and all(map(holds, settings, saved))
+    return settings == saved
 
 
 @pytest.mark.parametrize(
@@ -47,6 +53,7 @@ def holds(settings, saved):
         ("results-2-command", 2, []),
         ("results-2-window", 2, ["stroma", "Ellipse µ"]),
         ("results-3-window", 3, ["stroma", "Ellipse µ"]),
+        ("results-4-window", 4, ["stroma"]),
     ],
 )
 def test_a_saved_analysis_opens_whole(window, tmp_path, monkeypatch, name, version, regions):
@@ -62,8 +69,8 @@ def test_a_saved_analysis_opens_whole(window, tmp_path, monkeypatch, name, versi
     expected = tables_in(stored)
     assert list(expected) == [None, *regions]
     assert_same_tables(tables_of(window), expected, check_exact=True)
-    with_rows = {key for key, table in expected[None].items() if len(table) and "_by_sample" not in key}
-    assert {key[1] for key in maps_of(window) if key[0] is None} == with_rows - {"local_statistics"}
+    with_rows = {key for key, table in expected[None].items() if len(table) and not WITHOUT_MAPS.search(key)}
+    assert {key[1] for key in maps_of(window) if key[0] is None} == with_rows
     assert window.dock.display.shown is not None
     assert ("saved with earlier defaults" in window.dock.notes.text()) == (version < 3)
     inside = [found[2] for found in regions_of(window).values()]
@@ -77,12 +84,14 @@ def test_a_saved_analysis_opens_whole(window, tmp_path, monkeypatch, name, versi
         ]
 
 
-@pytest.mark.parametrize("name", ["settings-1", "settings-2"])
+@pytest.mark.parametrize("name", ["settings-1", "settings-2", "settings-3"])
 def test_a_settings_file_runs_with_every_value(tmp_path, name):
     path, cells = STORED / f"{name}.json", ts.simulate(300, 40, seed=3)
     cells.obs["half"] = pd.Categorical(
         cells.obsm["spatial"][:, 0] < cells.obsm["spatial"][:, 0].mean()
     ).rename_categories(["right", "left"])
+    cells.obs["patient"] = pd.qcut(cells.obsm["spatial"][:, 1], 4, list("abcd"))
+    cells.obs["condition"] = cells.obs["patient"].isin(["a", "c"])
     saved = json.loads(path.read_text("utf-8"))
     cells.write_h5ad(tmp_path / "section.h5ad")
     arguments = ["run", str(tmp_path / "section.h5ad"), "-o", str(tmp_path / "out"), "--settings", str(path)]
@@ -94,3 +103,17 @@ def test_a_settings_file_runs_with_every_value(tmp_path, name):
     for key, run in zip(sections, used.runs, strict=True):
         assert holds(run.settings, saved[key])
     assert pd.read_csv(tmp_path / "out" / "gene_pairs.csv").shape[0] == 8 * 7 // 2
+
+
+def test_a_cohort_opens_and_is_compared_again_from_its_summaries(tmp_path):
+    with tarfile.open(STORED / "cohort-1.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    folder = tmp_path / "out"
+    written = pd.read_csv(folder / "genes_by_condition.csv")
+    opened = open_cohort(folder).comparison.frames["genes_by_condition"]
+    again = ts.compare_cohort(folder, tmp_path / "sheet.csv")["genes_by_condition"]
+    assert written["p"].notna().any()
+    pd.testing.assert_series_equal(opened["p"], written["p"])
+    pd.testing.assert_series_equal(
+        *(one.set_index("gene")["difference"].sort_index() for one in (again, written))
+    )

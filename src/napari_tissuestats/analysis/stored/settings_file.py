@@ -17,7 +17,7 @@ from napari_tissuestats.base.validation import Settings, checked
 from napari_tissuestats.io.recognition.known_formats import is_h5ad
 from napari_tissuestats.io.stores.results_file import RESULTS_FILE, require_known_format, stored_settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SettingsSource = Mapping[str, Any] | str | os.PathLike[str] | None
 
 

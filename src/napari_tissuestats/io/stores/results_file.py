@@ -30,7 +30,7 @@ from napari_tissuestats.io.stores.large_arrays import (
 )
 from napari_tissuestats.io.stores.spatialdata_link import renew_link
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 KEY = "tissuestats"
 RESULTS_FILE = lookup.RESULTS_FILE
 
