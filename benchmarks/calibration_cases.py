@@ -44,6 +44,7 @@ TYPE_KINDS: dict[str, dict[str, Any]] = {
     "solid types of 1%": {"count": 12, "share": 0.01, "sharpness": 20},
 }
 _NULL_PAIRS_OF_TYPES = 2000
+_NULL_ROUND_PATCHES = 300
 _PLANTED_PAIRS_OF_TYPES = 50
 P = dict[Any, Any]
 """p by test, or by (statistic, test) where one draw serves several statistics."""
@@ -108,6 +109,10 @@ def all_cases() -> Iterator[Case]:
         for tissue, length in (("even depth", 0.02), ("even depth", 0.08), ("three samples", 0.04)):
             draw_types = partial(_neighbouring_types, kind | {"length": length})
             yield Case("Neighbouring types", tissue, f"{setting}, length {length}", draw_types)
+    for count in (3, 8, 25):
+        yield Case(
+            "Neighbouring types", "even depth", f"{count} round patches", partial(_round_patches, count)
+        )
 
 
 def _affordable(cells: Any, values: float, most: int) -> int:
@@ -328,13 +333,23 @@ def _lattice_by_type(mean: float, rng: Any, cells: Any, planted: bool) -> P:
     }
 
 
+def _round_patches(count: int, rng: np.random.Generator, cells: Any, planted: bool) -> P:
+    return _pairs_of_types(
+        partial(type_layouts.pair_in_discs, rng, cells, count), _NULL_ROUND_PATCHES, planted
+    )
+
+
 def _neighbouring_types(kind: dict[str, Any], rng: Any, cells: Any, planted: bool) -> P:
+    each = kind["count"] * (kind["count"] - 1) // 2
+    draw = partial(type_layouts.drawn_pairs, rng, cells, **kind)
+    return _pairs_of_types(draw, 1 + _NULL_PAIRS_OF_TYPES // each, planted)
+
+
+def _pairs_of_types(draw: Callable[..., pd.DataFrame], null_draws: int, planted: bool) -> P:
     """A planted relation counts as found only with its own sign."""
     found: P = {}
-    draw = partial(type_layouts.drawn_pairs, rng, cells, **kind)
     if not planted:
-        each = kind["count"] * (kind["count"] - 1) // 2
-        pairs = pd.concat(draw() for _ in range(1 + _NULL_PAIRS_OF_TYPES // each))
+        pairs = pd.concat(draw() for _ in range(null_draws))
     for statistic, relation in (("Types that attract", 0.8), ("Types that avoid", -0.8)):
         if planted:
             pairs = pd.concat(draw(relation=relation) for _ in range(_PLANTED_PAIRS_OF_TYPES))

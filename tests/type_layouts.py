@@ -34,6 +34,21 @@ def solid_domains(rng, layout):
     return rng.integers(2, 6, size=40)[KDTree(rng.random((40, 2))).query(layout.positions)[1]]
 
 
+def pair_in_discs(rng, layout, count, relation=0):
+    """The row of two types that each take half the cells of their round patches, among solid domains.
+
+    With a `relation` above 0 they share the same patches, and with one below 0 they never touch.
+    """
+    first = in_discs(rng, layout, count, 0.3)
+    second = first if relation > 0 else in_discs(rng, layout, count, 0.3)
+    claims = [inside & (rng.random(len(layout)) < 0.5) for inside in (first, second)]
+    if relation < 0:
+        claims[1] &= (layout.graph.weights + layout.graph.weights.T) @ claims[0] == 0
+    types = np.select(claims, [0, 1], solid_domains(rng, layout))
+    table = ts.neighbourhood_enrichment(pd.DataFrame({"cell_type": types}), layout.graph)
+    return table[(table["a"] == 0) & (table["b"] == 1)]
+
+
 def drawn_pairs(rng, layout, *, count, relation=0.0, **kind):
     """The rows of two different drawn types; with a `relation`, only that of the two which have it."""
     types = drawn_types(rng, layout, count=count, relation=relation, **kind)

@@ -11,7 +11,7 @@ from anndata import AnnData
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
-from type_layouts import drawn_pairs, in_discs, solid_domains
+from type_layouts import drawn_pairs, in_discs, pair_in_discs
 
 import napari_tissuestats as ts
 from napari_tissuestats.base.notices import collect_notices
@@ -119,13 +119,8 @@ def test_a_type_that_lines_or_shares_the_patches_of_another_is_found():
 def test_unrelated_patchy_types_among_solid_domains_do_not_avoid_each_other():
     rng = np.random.default_rng(7)
     layout = nulls.with_holes(rng)
-    found = []
-    for _ in range(60):
-        claims = [in_discs(rng, layout, 25, 0.3) & (rng.random(len(layout)) < 0.5) for _ in range(2)]
-        found.append(
-            first_pair(layout, np.select(claims, [0, 1], solid_domains(rng, layout)))["p_spatial"] < 0.05
-        )
-    assert np.mean(found) <= 0.07
+    pairs = pd.concat(pair_in_discs(rng, layout, 25) for _ in range(60))
+    assert (pairs["p_spatial"] < 0.05).mean() <= 0.07
 
 
 def test_cells_without_a_type_are_left_out():

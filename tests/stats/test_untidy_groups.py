@@ -34,6 +34,10 @@ def test_a_gate_is_described_as_it_was_typed(rule):
     assert parse_gates(f"T: {rule}")[0].text == rule
 
 
+def test_gates_are_parted_at_any_line_end_and_limits_at_a_bare_comma():
+    assert parse_gates("T: A>1,B<2\rU: B>2") == parse_gates("T: A > 1 and B < 2; U: B > 2")
+
+
 def test_a_missing_matrix_is_named_as_the_cause(noise):
     with pytest.raises(ts.InputError, match="one of: counts"):
         ts.gate_cells(AnnData(var=noise.var, obs=noise.obs, layers={"counts": noise.X}), "T: G0 > 1")
@@ -98,8 +102,18 @@ def test_gene_sets_in_other_forms_and_with_missing_values(noise):
         pd.testing.assert_frame_equal(ts.gene_set_scores(noise, genes), wanted)
     with pytest.raises(ts.InputError, match="is a gene"):
         ts.gene_set_scores(noise, "G0")
+    with pytest.raises(ts.InputError, match="two sets"):
+        ts.gene_set_scores(noise, "first: G0, G1, second: G2")
     noise.X = noise.X.astype(float)
     noise.X[0, 0] = np.nan
     with collect_notices() as notices:
         ts.gene_set_scores(noise, ["G0", "G1"])
     assert "missing or infinite values: G0" in notices[0]
+
+
+def test_a_file_of_sets_may_be_written_as_they_are_typed(noise, tmp_path):
+    text = "first: G0, G1, G2\nsecond set: G3, G4\n"
+    (tmp_path / "sets.txt").write_text(text)
+    pd.testing.assert_frame_equal(
+        ts.gene_set_scores(noise, tmp_path / "sets.txt"), ts.gene_set_scores(noise, text)
+    )

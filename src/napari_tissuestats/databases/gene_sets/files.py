@@ -10,7 +10,7 @@ from pathlib import Path
 from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.files.tables import heading, readings, report_dates, tidy
 from napari_tissuestats.base.notices import notify
-from napari_tissuestats.databases.gene_sets.given import split_genes
+from napari_tissuestats.databases.gene_sets.given import split_genes, typed_sets
 
 Grid = list[list[str]]
 Sets = dict[str, list[str]]
@@ -41,6 +41,9 @@ def read_sets(path: Path, is_gene: IsGene) -> Sets:
     if ".gmt" in suffixes or any(map(_has_links, ways)):
         ways.sort(key=lambda grid: -sum(len(row) > 2 for row in grid) - sum(map(len, grid)) / 1e9)
         sets = _of_gmt(ways[0], path, is_gene)
+    elif typed := [grid for grid in ways if _is_as_typed(grid, is_gene)]:
+        text = "\n".join(", ".join(row) for row in typed[0])
+        sets = _gathered((one.name, list(one.genes)) for one in typed_sets(text))
     else:
         grid = max(ways, key=lambda grid: _merit(grid, is_gene), default=[])
         sets = _of_table(grid, path, is_gene, described=".gmx" in suffixes)
@@ -74,6 +77,13 @@ def _merit(grid: Grid, is_gene: IsGene) -> tuple[bool, int, int]:
 def _has_links(grid: Grid) -> bool:
     """As MSigDB's files have, under whatever name."""
     return bool(grid) and all(len(row) > 2 and row[1].startswith("http") for row in grid)
+
+
+def _is_as_typed(grid: Grid, is_gene: IsGene) -> bool:
+    """Every line starts with a name and a colon, and genes follow."""
+    starts = [row[0].rpartition(": ") for row in grid]
+    genes = _genes_in(rest for *_, rest in starts)
+    return all(colon for _, colon, _ in starts) and any(map(is_gene, genes))
 
 
 def _of_gmt(grid: Grid, path: Path, is_gene: IsGene) -> Sets:

@@ -11,6 +11,7 @@ from napari_tissuestats.base.errors import InputError
 METABOLIC = "metabolic"
 UNNAMED = "My genes"
 _FILE = re.compile(r".*\.(gm[tx]|grp|[ct]sv|txt|tab|xlsx?|parquet|gz|whl)|[^\s,;:=]+", re.IGNORECASE)
+_TWO_SETS = re.compile(r":\s.*,")
 _HOW = 'Give "metabolic", a file, or sets such as "Hypoxia: CA9, VEGFA; Stress: FOS, JUN".'
 
 
@@ -49,6 +50,8 @@ def typed_sets(text: str) -> tuple[TypedSet, ...]:
     name = UNNAMED
     for part in re.split(r"[;\r\n]+", text):
         start, colon, genes = part.replace("=", ":").rpartition(":")
+        if _TWO_SETS.search(start):
+            raise InputError(f"{part.strip()!r} seems to hold two sets. Put a semicolon between them.")
         if colon:
             name = start.strip() or UNNAMED
         if colon or genes.strip():

@@ -12,7 +12,7 @@ from napari_tissuestats.base.errors import InputError
 _AS_TEXT = "T cell: CD3 >= 0.5 and CD20 < 0.5; B cell: CD20 >= 0.5"
 _AS_MAPPING = '{"T cell": {"CD3": (0.5, None), "CD20": (None, 0.5)}}'
 _ROUND_LENGTH = 13
-_AND = re.compile(r"\s+and\s+|\s*&\s*|\s*,\s+", re.IGNORECASE)
+_AND = re.compile(r"\s+and\s+|\s*&\s*|\s*,\s+|,(?=[a-z])", re.IGNORECASE)
 _COMPARISON = re.compile(r"(.+?)\s*(>=|≥|<=|≤|>|<)\s*(\S+)")
 
 
@@ -66,7 +66,7 @@ def _in_short(number: float) -> str:
 def parse_gates(given: Any) -> tuple[Gate, ...]:
     """From a mapping of names to markers' bounds, from text, or as a settings file has them."""
     if isinstance(given, str):
-        gates = [_from_text(one) for one in re.split(r"[;\n]", given) if one.strip()]
+        gates = [_from_text(one) for one in re.split(r"[;\r\n]", given) if one.strip()]
     elif isinstance(given, Mapping):
         gates = [_from_mapping(name, limits) for name, limits in given.items()]
     elif isinstance(given, Iterable):
