@@ -52,6 +52,7 @@ nav:
   - Tutorials:
       - Spots: spots.md
       - Segmented cells: segmented-cells.md
+      - From raw cells to crosstalk: tutorial-xenium.md
       - Comparing patients: tutorial-conditions.md
   - Guides:
       - window.md

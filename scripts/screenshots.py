@@ -1,6 +1,6 @@
-"""Regenerate the pictures in docs/images: all, or those named. It needs the test data.
+"""Regenerate the pictures in docs/images: those of all scenes, or of the named ones. It needs the test data.
 
-Run: xvfb-run -a -s "-screen 0 1366x768x24" python scripts/screenshots.py [NAME ...]
+Run: xvfb-run -a -s "-screen 0 1366x768x24" python scripts/screenshots.py [SCENE ...]
 """
 
 import os
@@ -8,166 +8,116 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageQt
+from PIL import Image
+from qtpy.QtCore import QPoint
 from qtpy.QtTest import QTest
-
-from napari_tissuestats.widgets.dock import TissueStats
-from napari_tissuestats.widgets.launch import open_viewer
+from screen_user import User
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("TISSUESTATS_TEST_DATA") or ROOT.parent / "shared") / "data"
-VISIUM = DATA / "visium_geo"
-sys.path.append(str(ROOT / "tests"))
+IMAGES = ROOT / "docs" / "images"
 
 
-def start(section: Path | None = None) -> TissueStats:
-    dock = open_viewer(None, "")
-    dock.viewer.theme = "dark"
-    dock.viewer.window.set_geometry(0, 0, 1366, 768)
-    if section is not None:
-        dock.viewer.open(section, plugin="napari-tissuestats")
-    return dock
+def save(user: User, name: str) -> None:
+    small = user.look().quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=300, dither=Image.Dither.NONE)
+    small.save(IMAGES / f"{name}.png", optimize=True)
 
 
-def start_with_islet() -> TissueStats:
-    dock = start()
-    dock.viewer.open([DATA / "imc_pancreas" / f"E34_{part}.tiff" for part in ("imc", "mask")])
-    settle(dock)
-    return dock
+def spots(user: User) -> None:
+    user.viewer.theme = "light"  # in which the faded H&E keeps its colours
+    user.drop(DATA / "visium_geo")
+    user.run("Genes")
+    user.click_row(gene="SLC34A2")
+    user.pick(user.results.views, "Expression")
+    save(user, "genes")
+    user.run("Metabolites")
+    user.click_row(metabolite="Sodium-dependent phosphate transport")
+    user.dock.display.set_image_look("original")
+    save(user, "metabolites")
+    user.dock.display.set_image_look("faded")
+    user.open_table("Metabolite pairs")
+    save(user, "metabolite_pairs")
+    user.run("Zones")
+    user.click(user.results.wants_plot)
+    save(user, "zones")
 
 
-def settle(dock: TissueStats) -> None:
-    while dock.busy:
-        QTest.qWait(20)
-    QTest.qWait(400)
+def islet(user: User) -> None:
+    user.drop(*(DATA / "imc_pancreas" / f"E34_{part}.tiff" for part in ("imc", "mask")))
+    user.dock.cells.edges.value = True
+    save(user, "neighbours")
+    user.dock.cells.edges.value = False
+    user.run("Hot spots")
+    user.pick(user.results.views, "z")
+    save(user, "hot_spots")
 
 
-def choose(dock: TissueStats, **names: str) -> None:
-    settle(dock)
-    frame = dock.results.model.shown().reset_index(drop=True)
-    dock.results.view.selectRow(int(frame.index[(frame[list(names)] == list(names.values())).all(axis=1)][0]))
+def synthetic(user: User) -> None:
+    user.click(user.dock.cells.open_sample)
+    user.run("Cell-cell communication")
+    user.click_row(sender="epithelial", receiver="fibroblast", metabolite="L-Lactate")
+    save(user, "cell_types")
 
 
-def save(dock: TissueStats, name: str) -> None:
-    settle(dock)
-    dock.screen().grabWindow(dock.window().winId()).save(str(ROOT / "docs" / "images" / f"{name}.png"))
-    dock.viewer.close()
+def xenium(user: User) -> None:
+    clusters = user.dock.clusters
+    user.drop(DATA / "xenium_brain")
+    user.pick(user.dock.tabs.box, "Cell types")
+    for _ in range(6):
+        user.click(clusters.fineness, QPoint(3, clusters.fineness.height() // 2))
+    user.click(user.dock.run_button)
+    user.click_row(cluster="12")
+    user.pick_from_menu(clusters.merge_button, "2:")
+    user.pick_from_menu(clusters.name_button, "Name all")
+    user.pick(user.results.views, "All clusters")
+    save(user, "xenium_types")
+    user.run("Spatial domains")
+    user.click(user.results.wants_plot)
+    save(user, "xenium_domains")
+    user.run("Cell-cell communication")
+    user.click_row(sender="Igf2+ Nr2f2+", receiver="Igf2+ Nr2f2+", metabolite="Sulfate")
+    save(user, "xenium_crosstalk")
 
 
-def breast() -> None:
-    dock = start(DATA / "breast_a1.h5ad")
-    dock.run(dock.genes)
-    choose(dock, gene="TFF3")
-    save(dock, "breast")
-
-
-def genes() -> None:
-    dock = start(VISIUM)
-    dock.run(dock.genes)
-    choose(dock, gene="SLC34A2")
-    dock.results.views.setCurrentText("Expression")
-    save(dock, "genes")
-
-
-def metabolites() -> None:
-    dock = start(VISIUM)
-    dock.run(dock.metabolites)
-    choose(dock, metabolite="Sodium-dependent phosphate transport")
-    save(dock, "metabolites")
-
-
-def metabolite_pairs() -> None:
-    dock = start(VISIUM)
-    dock.run(dock.metabolites)
-    settle(dock)
-    dock.results.tables.setCurrentIndex(2)
-    save(dock, "metabolite_pairs")
-
-
-def zones() -> None:
-    dock = start(VISIUM)
-    dock.run(dock.zones)
-    save(dock, "zones")
-
-
-def neighbours() -> None:
-    dock = start_with_islet()
-    dock.cells.edges.value = True
-    save(dock, "neighbours")
-
-
-def hot_spots() -> None:
-    dock = start_with_islet()
-    dock.run(dock.hot_spots)
-    settle(dock)
-    dock.results.views.setCurrentText("z")
-    save(dock, "hot_spots")
-
-
-def cell_types() -> None:
-    dock = start()
-    dock.viewer.open_sample("napari-tissuestats", "synthetic")
-    dock.run(dock.cell_types)
-    choose(dock, sender="epithelial", receiver="fibroblast", metabolite="L-Lactate")
-    save(dock, "cell_types")
-
-
-def region() -> None:
+def region(user: User) -> None:
     """An animation of a region that is dragged across the tissue."""
-    from mouse import Mouse
-
-    dock = start(DATA / "xenium_brain")
-    mouse, frames = Mouse(dock), []
-    settle(dock)
-    dock.tabs.setCurrentWidget(dock.region)
-    settle(dock)
+    dock = user.dock
+    user.drop(DATA / "xenium_brain")
+    user.pick(dock.tabs.box, "Region")
     next(tool for tool in dock.region.draw_menu.actions() if tool.text() == "Ellipse").trigger()
-    settle(dock)
+    user.wait()
     low, high = dock.viewer.layers.get_extent([dock.tracker.source.layer]).world
-    mouse.drag(*(low + (high - low) * np.array([(0.28, 0.27), (0.4, 0.35), (0.5, 0.43)])))
-    settle(dock)
+    user.mouse.drag(*(low + (high - low) * np.array([(0.28, 0.27), (0.4, 0.35), (0.5, 0.43)])))
+    user.wait()
     path = low + (high - low) * np.linspace((0.39, 0.35), (0.85, 0.89), 14)
-    mouse.press(path[0])
+    frames = []
+    user.mouse.press(path[0])
     for place in path:
-        mouse.move(place)
-        settle(dock)
-        window = ImageQt.fromqpixmap(dock.screen().grabWindow(dock.window().winId())).convert("RGB")
-        frames.append(window.crop((0, 22, 1366, 745)))
-    mouse.release(path[-1])
+        user.mouse.move(place)
+        frames.append(user.look().crop((0, 22, 1366, 745)))
+    user.mouse.release(path[-1])
     palette = frames[len(frames) // 2].quantize(96, Image.Quantize.FASTOCTREE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    first.save(
-        ROOT / "docs" / "images" / "region.gif", save_all=True, append_images=rest, duration=450, loop=0
-    )
-    dock.viewer.close()
+    first.save(IMAGES / "region.gif", save_all=True, append_images=rest, duration=450, loop=0)
 
 
-def conditions() -> None:
-    """Two pictures: a donor without diabetes, and one with long-standing diabetes."""
-    from mouse import click_dot, drop
-
-    dock = start()
-    drop(dock, DATA / "pancreas_cohort.h5ad")
-    settle(dock)
-    dock.tabs.setCurrentWidget(dock.conditions)
-    dock.run_button.click()
-    choose(dock, type="beta", condition="Long-duration")
-    settle(dock)
+def conditions(user: User) -> None:
+    """A donor without diabetes, and one with long-standing diabetes."""
+    user.drop(DATA / "pancreas_cohort.h5ad")
+    user.run(user.dock.conditions.title)
+    user.click_row(type="beta", condition="Long-duration")
     for name, stage in (("conditions_control", "Non-diabetic"), ("conditions_diabetes", "Long-duration")):
-        dots = dock.results.plot.shown.dots
-        click_dot(dock.results.plot, dots[dots["condition"] == stage]["subject"].iloc[0])
-        settle(dock)
+        dots = user.results.plot.shown.dots
+        user.click_dot(dots[dots["condition"] == stage]["subject"].iloc[0])
         QTest.qWait(1500)  # napari draws the finer level of a large map a little later
-        window = ImageQt.fromqpixmap(dock.screen().grabWindow(dock.window().winId())).convert("RGB")
-        small = window.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
-        small.save(ROOT / "docs" / "images" / f"{name}.png", optimize=True)
-    dock.viewer.close()
+        save(user, name)
 
 
 if __name__ == "__main__":
-    pictures = breast, genes, metabolites, metabolite_pairs, zones, neighbours, hot_spots, cell_types, region
-    by_name = {picture.__name__: picture for picture in (*pictures, conditions)}
-    if unknown := set(sys.argv[1:]) - set(by_name):
-        sys.exit(f"There is no picture {min(unknown)}. Name some of: {', '.join(by_name)}.")
-    for name in sys.argv[1:] or by_name:
-        by_name[name]()
+    scenes = {scene.__name__: scene for scene in (spots, islet, synthetic, xenium, region, conditions)}
+    if unknown := set(sys.argv[1:]) - set(scenes):
+        sys.exit(f"There is no scene {min(unknown)}. Name some of: {', '.join(scenes)}.")
+    for name in sys.argv[1:] or scenes:
+        user = User()
+        scenes[name](user)
+        user.viewer.close()

@@ -33,7 +33,9 @@ def place_names(samples: Samples, centres: Floats, cell_size: float) -> NamePlac
     left, top = low.T
     right, bottom = high.T
     # Rows are the named samples, and columns the ones that may be in the way.
-    is_above = (left < right[:, None]) & (right > left[:, None]) & (top < top[:, None])
+    # The margins of samples that stand side by side may overlap.
+    overlaps = np.minimum(right, right[:, None]) - np.maximum(left, left[:, None])
+    is_above = (overlaps > 2 * cell_size * _MARGIN) & (top < top[:, None])
     heights = np.where(is_above, top[:, None] - bottom, np.inf).min(axis=1)
     widths = (right - left) / (_LETTER_WIDTH * np.maximum([len(name) for name in names], 1))
     room = np.minimum(heights, widths)

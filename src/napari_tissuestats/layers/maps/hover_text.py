@@ -21,16 +21,18 @@ class Readout:
         self._viewer, self._display = viewer, display
         self.cells: Source | None = None
         """Read already. It serves while there is no map."""
+        self._has_moved = False
+        """Until the mouse has been on the canvas, napari's cursor stands at a place that nobody chose."""
         self.cell_noun = "cell"
         self.type_column: Callable[[], str | None] = lambda: None
         self.columns_of: Callable[[Source], Tissue] = Source.tissue
 
     def attach(self) -> None:
-        self._viewer.cursor.events.position.connect(self.refresh)
+        self._viewer.cursor.events.position.connect(self._on_move)
         self._viewer.layers.events.connect(self._on_layers)
 
     def detach(self) -> None:
-        self._viewer.cursor.events.position.disconnect(self.refresh)
+        self._viewer.cursor.events.position.disconnect(self._on_move)
         self._viewer.layers.events.disconnect(self._on_layers)
         self._show(None)
 
@@ -60,7 +62,12 @@ class Readout:
         # While a shape is edited the line would only distract, and laying it out slows every frame.
         active = self._viewer.layers.selection.active
         editing = isinstance(active, Shapes) and active.mode != "pan_zoom" and bool(active.selected_data)
-        self._show(None if editing else self.cell_at(self._viewer.cursor.position))
+        is_pointing = self._has_moved and not editing
+        self._show(self.cell_at(self._viewer.cursor.position) if is_pointing else None)
+
+    def _on_move(self) -> None:
+        self._has_moved = True
+        self.refresh()
 
     def _on_layers(self, event: Any) -> None:
         source = self.source

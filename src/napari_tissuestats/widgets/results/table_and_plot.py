@@ -11,8 +11,9 @@ from napari_tissuestats.widgets.results.plots import PlotView
 _LEAST_PLOT_WIDTH = 270
 _TABLE_SHARE = 0.52
 _SHARE_OVER_A_HEAT_MAP = 0.36
-_LEAST_HEAT_MAP_HEIGHT = 186
-_LEAST_PLOT_HEIGHT = 130
+_LEAST_HEAT_MAP_HEIGHT = 150
+_USEFUL_HEAT_MAP_HEIGHT = 186
+_USEFUL_PLOT_HEIGHT = 130
 
 
 class TableAndPlot(QSplitter):
@@ -72,6 +73,6 @@ class TableAndPlot(QSplitter):
             self.setOrientation(Qt.Orientation.Vertical)
             room = self.height()
             table = round(room * (_SHARE_OVER_A_HEAT_MAP if is_heat_map else _TABLE_SHARE))
-            spare = room - (_LEAST_HEAT_MAP_HEIGHT if is_heat_map else _LEAST_PLOT_HEIGHT)
+            spare = room - (_USEFUL_HEAT_MAP_HEIGHT if is_heat_map else _USEFUL_PLOT_HEIGHT)
             table = max(table, min(self._table.useful_height + self.handleWidth(), spare))
         self.setSizes([table, room - table, room - table])
