@@ -18,6 +18,8 @@ settings.load_profile("seeded")
 # napari rewrites its icons at every start, and another process may then read an empty one.
 if worker := os.environ.get("PYTEST_XDIST_WORKER"):
     os.environ["XDG_CACHE_HOME"] = str(Path(__file__).parents[1] / ".pytest_cache" / worker)
+if worker == "gw1" and (display := os.environ.get("TISSUESTATS_SECOND_DISPLAY")):
+    os.environ["DISPLAY"] = display
 
 
 def _external(name):

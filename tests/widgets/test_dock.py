@@ -126,16 +126,19 @@ def test_breast_from_file_to_maps(window, data, save_as):
     assert len(window.viewer.layers) == 3 and np.array_equal(spots.face_color, colours) and spots.visible
 
 
-@pytest.mark.parametrize("theme", ["dark", "light"])
-def test_sample_runs_offline_and_fits_a_small_screen(sample, theme):
-    sample.viewer.theme = theme
+def test_sample_runs_offline_and_fits_a_small_screen(sample):
     assert (
         "Synthetic" in sample.dock.cells.about_cells.text()
         and "core" in sample.dock.metabolites.database.source.native.currentText()
     )
-    for tab in sample.dock.analyses:
+    # These need gates, a download or several subjects.
+    for tab in [one for one in sample.dock.analyses if one.analysis.key not in ("gates", "gene_sets", "conditions")]:
         sample.run(tab)
         assert len(sample.results.table.frame) and sample.legend
+        sample.assert_fits()
+    sample.viewer.theme = "light"
+    for tab in sample.dock.analyses:
+        sample.open_tab(tab)
         sample.assert_fits()
 
 

@@ -72,7 +72,7 @@ def test_a_pathways_row_opens_its_gene_pairs_and_groups_have_maps(window, data):
     cells.layers["lognorm"] = ts.lognormalize(cells)
     pathway = window.choose(metabolite="PTN")
     assert window.results.model.headerData(0, Qt.Orientation.Horizontal) == "Pathway"
-    window.show_view("p per cell")
+    window.show_view("p per spot")
     p = ts.metabolite_score_p_values(cells, graph, database, ["PTN"], layer="lognorm", permutations=19)["PTN"]
     np.testing.assert_allclose(10 ** -window.map.features["value"], p)
     pairs = open_detail(window)
@@ -169,5 +169,5 @@ def test_several_files_open_as_one_study(window, data, monkeypatch):
     monkeypatch.setattr(SectionsDialog, "exec", choose)
     window.menu("Open files as one study...")
     window.settle()
-    assert len(window.viewer.layers) == 4 and "692 cells" in window.dock.cells.about_cells.text()
+    assert len(window.viewer.layers) == 4 and "692 spots" in window.dock.cells.about_cells.text()
     assert "2 samples" in window.dock.cells.about_graph.text()
