@@ -4,7 +4,7 @@ import sys
 import threading
 
 import pytest
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFileDialog, QMenu, QScrollArea
 
 
@@ -36,7 +36,9 @@ class Window:
     def click(self, button):
         assert button.isVisible() and button.isEnabled()
         self.qtbot.waitUntil(lambda: button.width() > 0)  # one that was just shown is still to be laid out
-        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+        # Near the corner, which is still on the button if it shrinks between the press and the release.
+        place = QPoint(min(button.width() // 2, 10), min(button.height() // 2, 10))
+        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton, pos=place)
 
     def run(self, tab):
         self.dock.tabs.setCurrentWidget(tab)

@@ -132,7 +132,9 @@ def test_sample_runs_offline_and_fits_a_small_screen(sample):
         and "core" in sample.dock.metabolites.database.source.native.currentText()
     )
     # These need gates, a download or several subjects.
-    for tab in [one for one in sample.dock.analyses if one.analysis.key not in ("gates", "gene_sets", "conditions")]:
+    for tab in [
+        one for one in sample.dock.analyses if one.analysis.key not in ("gates", "gene_sets", "conditions")
+    ]:
         sample.run(tab)
         assert len(sample.results.table.frame) and sample.legend
         sample.assert_fits()

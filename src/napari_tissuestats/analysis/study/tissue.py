@@ -119,8 +119,9 @@ class Tissue:
     def likely_type_column(self) -> str | None:
         """Types that the user has just made come before those of the file."""
         made = (prefix + name for name in _MADE_TYPES for prefix in (MADE_PREFIX, ""))
-        if found := next((name for name in made if name in self.made), None):
-            return found
+        for name in made:
+            if name in self.made and len(self.made[name].values.cat.categories) > 1:
+                return name
         return column_kinds.likely_type_column(column_kinds.group_columns(self.cells.obs))
 
     def group_columns(self) -> list[str]:
