@@ -37,9 +37,27 @@ def test_the_linear_model_agrees_with_statsmodels_where_values_are_missing_too()
     design = np.column_stack([table["ill"], np.ones(14), pd.get_dummies(table["batch"]), table["age"]])
     found = linear_model(values, design.astype(float))
     for row, own in enumerate(values):
-        fit = formulas.ols("y ~ ill + batch + age", table.assign(y=own).dropna()).fit()
-        np.testing.assert_allclose(found.p[row], fit.pvalues["ill"])
-        np.testing.assert_allclose(found.difference[row] - found.margin[row], fit.conf_int().loc["ill", 0])
+        fit = formulas.ols("y ~ ill + batch + age", table.assign(y=own).dropna()).fit(cov_type="HC2")
+        np.testing.assert_allclose(found.difference[row], fit.params["ill"])
+        np.testing.assert_allclose(found.error[row], fit.bse["ill"])
+        assert 1 <= found.df[row] <= fit.df_resid
+
+
+def test_the_linear_model_is_welchs_test_with_no_covariate_and_the_paired_test_with_subjects():
+    values = np.random.default_rng(5).normal(size=(20, 10)) * np.repeat([1, 3], 5)
+    first = np.arange(10) < 5
+    welch = stats.ttest_ind(values[:, first], values[:, ~first], axis=1, equal_var=False)
+    np.testing.assert_allclose(linear_model(values, np.column_stack([first, np.ones(10)])).p, welch.pvalue)
+    paired = stats.ttest_rel(values[:, first], values[:, ~first], axis=1)
+    subjects = np.tile(np.eye(5), (2, 1))
+    np.testing.assert_allclose(linear_model(values, np.column_stack([first, subjects])).p, paired.pvalue)
+
+
+def test_a_covariate_holds_the_rate_where_the_few_vary_more():
+    first = np.arange(24) < 4
+    values = np.random.default_rng(6).normal(size=(40_000, 24)) * np.where(first, 2, 1)
+    design = np.column_stack([first, np.ones(24), np.arange(24) % 2])
+    assert 0.03 < (linear_model(values, design).p < 0.05).mean() < 0.065
 
 
 def test_moderation_finds_a_planted_prior():

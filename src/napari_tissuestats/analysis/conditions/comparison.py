@@ -72,9 +72,20 @@ def _family(per_sample: pd.DataFrame, measure: Measure, summaries: Summaries, de
         # A type that a section never names is absent from it.
         return _Family(design.by_unit(logit_shares(np.nan_to_num(values))))
     if measure.kind == "level" and summaries.are_counts:
-        sizes = library_sizes(values)
-        return _Family(design.by_unit(log_cpm(values, sizes)), design.by_unit(sizes[None])[0])
+        counts = _pseudobulk(values, design)
+        sizes = library_sizes(counts)
+        return _Family(log_cpm(counts, sizes), sizes)
     return _Family(design.by_unit(values))
+
+
+def _pseudobulk(counts: Floats, design: Design) -> Floats:
+    """Each unit's counts. They are summed before the log is taken, which is biased in a small image."""
+    totals = np.nansum(counts, axis=0)
+    members = np.eye(len(design.units))[design.unit_of_sample]
+    # A gene that only some of a unit's samples measure is scaled up to all of them.
+    covered = np.isfinite(counts) * totals @ members
+    scale = totals @ members / np.where(covered > 0, covered, np.nan)
+    return np.asarray(np.nan_to_num(counts) @ members * scale)
 
 
 def _test(family: _Family, measure: Measure, contrast: Contrast, design: Design) -> pd.DataFrame:

@@ -23,6 +23,7 @@ _CONTROL = re.compile(
     r"|baseline|pre( ?treatment)?|before|ref(erence)?|non ?[a-z]+|un(affected|infected)|no|false|0"
 )
 _ENOUGH_SUBJECTS = 3
+_MOST_LONE_NUMBERS = 5
 _DEPTH_RATIO = 1.5
 _DEPTH_RATIO_IF_STEADY = 1.15
 _STEADY_P = 0.05
@@ -80,6 +81,7 @@ class Design:
         """Each has a row per sample. `unused` are columns that are only checked for going with the condition."""
         labels = pd.DataFrame({"subject": tidy_labels(subjects), "condition": tidy_labels(conditions)})
         names = list(labels["condition"].cat.categories)
+        _refuse_a_quantity(labels, conditions.name)
         chosen = _reference(names, reference)
         # The reference first, as plots show them.
         labels["condition"] = labels["condition"].cat.reorder_categories(
@@ -172,7 +174,7 @@ class Design:
         if in_both and in_both >= min((inside & ~twice).sum(), (reference & ~twice).sum()):
             _tell_of_pairs(name, self.reference, in_both, subjects[(inside | reference) & ~twice])
             terms = np.column_stack([terms, pd.get_dummies(subjects).to_numpy(float)])
-            fitted = twice | ~(inside | reference)
+            fitted = twice & (inside | reference)
             return Contrast(name, inside & twice, reference & twice, fitted, terms, paired=True)
         if in_both:
             smaller = name if inside.sum() <= reference.sum() else self.reference
@@ -210,6 +212,16 @@ def _items(table: pd.DataFrame | None) -> list[tuple[str, pd.Series]]:
         if table is None
         else [(str(name), column.reset_index(drop=True)) for name, column in table.items()]
     )
+
+
+def _refuse_a_quantity(labels: pd.DataFrame, column: object) -> None:
+    sizes = labels.groupby("condition", observed=True)["subject"].nunique()
+    are_numbers = pd.to_numeric(sizes.index.astype(str), errors="coerce").notna().all()
+    if are_numbers and len(sizes) > _MOST_LONE_NUMBERS and sizes.median() < 2:
+        raise InputError(
+            f"{column} has {len(sizes)} different numbers, and most are of one subject, so it names no groups. "
+            f"Cut it into groups, such as low and high, and set {named('condition')} to that column."
+        )
 
 
 def _reference(names: Sequence[str], given: object) -> str:

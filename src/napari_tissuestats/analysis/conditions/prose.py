@@ -76,7 +76,7 @@ def methods_of(frames: Mapping[str, pd.DataFrame], settings: ConditionSettings) 
     ]
     if are_counts:
         sentences.append(
-            f"Counts were summed over a sample's cells and scaled by the median of ratios {cite(MEDIAN_OF_RATIOS)}; "
+            f"Counts were instead summed over a subject's cells, and scaled by the median of ratios {cite(MEDIAN_OF_RATIOS)}; "
             f"genes that reached {FEWEST_COUNTS} counts in as many subjects as the smaller condition has were tested, "
             f"with variances moderated across genes {cite(LIMMA)}."
         )
@@ -92,7 +92,10 @@ def _test_sentence(subjects: pd.DataFrame, settings: ConditionSettings) -> str:
     if not subjects["subject"].is_unique:
         terms.append("the subject, where most were measured in both conditions")
     if terms:
-        return f"Differences were tested, two-sided, in a linear model that allowed for {in_words(terms)}."
+        return (
+            f"Differences were tested, two-sided, in a linear model that allowed for {in_words(terms)}, with HC2 "
+            "standard errors and Satterthwaite's degrees of freedom."
+        )
     return (
         f"Differences were tested by the two-sided t-test for unequal variances {cite(WELCH)}, with no more degrees of "
         "freedom than equal variances would give."

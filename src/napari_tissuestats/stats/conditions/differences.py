@@ -56,7 +56,12 @@ def two_groups(values: Floats, first: Bools, second: Bools, share_variances: boo
 
 
 def linear_model(values: Floats, design: Floats, share_variances: bool = False) -> Differences:
-    """By least squares: the coefficient of the design's first column. The others may repeat each other."""
+    """By least squares: the coefficient of the design's first column, which marks a group. The others may repeat.
+
+    The error is HC2, and the degrees of freedom are Satterthwaite's. One pooled variance would give too many false
+    positives where the smaller group varies more. With no covariate this is `two_groups`, and with a column for
+    each subject it is the paired t-test.
+    """
     difference, variance, scale, df = np.full((4, len(values)), np.nan)
     known = np.isfinite(values)
     patterns = np.unique(np.packbits(known, axis=1), axis=0, return_inverse=True)[1].ravel()
@@ -67,16 +72,32 @@ def linear_model(values: Floats, design: Floats, share_variances: bool = False) 
         own = _without(design[subjects, 0], others)
         if (size := own @ own) < _ROUNDING:
             continue
-        residuals = _without(values[rows][:, subjects], others)
-        difference[rows] = residuals @ own / size
-        residuals -= np.outer(difference[rows], own)
-        if (left := subjects.sum() - others.shape[1] - 1) > 0:
-            variance[rows] = np.square(residuals).sum(axis=1) / left
-            scale[rows] = 1 / size
-            df[rows] = left
+        measured = values[rows][:, subjects]
+        difference[rows] = measured @ own / size
+        to_residuals = np.eye(len(own)) - others @ others.T - np.outer(own, own) / size
+        free = to_residuals.diagonal()
+        # A subject that the model fits exactly shows nothing of its variance, so it must not bear on the difference.
+        if (np.square(own[free < _ROUNDING]) > _ROUNDING).any():
+            continue
+        weights = np.square(own) / size / free.clip(_ROUNDING)
+        squares = np.square(measured @ to_residuals)
+        variance[rows] = squares @ weights
+        scale[rows] = 1 / size
+        df[rows] = _residual_df(squares, to_residuals, weights, design[subjects, 0] > 0)
     if share_variances:
         variance, df = moderated(variance, df, mean_of(values))
     return Differences(difference, _beyond_rounding(np.sqrt(variance * scale), values), df)
+
+
+def _residual_df(squares: Floats, to_residuals: Floats, weights: Floats, in_group: Bools) -> Floats:
+    """Of `squares @ weights`: with the two sides' own variances, and no more than equal variances would give."""
+    form = to_residuals * weights @ to_residuals
+    sides = np.column_stack([in_group, ~in_group]).astype(float)
+    traces = form.diagonal() @ sides
+    products = sides.T @ np.square(form) @ sides
+    variances = squares @ sides / (to_residuals.diagonal() @ sides).clip(_ROUNDING)
+    own = np.square(variances @ traces) / _or_missing((variances @ products * variances).sum(axis=1))
+    return np.asarray(np.fmin(own, traces.sum() ** 2 / products.sum()))
 
 
 def can_be_told_apart(column: Floats, others: Floats) -> bool:
