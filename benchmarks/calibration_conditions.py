@@ -21,8 +21,8 @@ import subject_pools
 from subject_pools import Pool
 
 SUBJECTS = 100
-COHORTS = 40
-COHORTS_FOR_SHORT_TABLES = 240
+COHORTS = 80
+COHORTS_FOR_SHORT_TABLES = 200
 SHORT_TABLES = ("types", "domains", "neighbours")
 PLANTED_COHORTS = 20
 HALVES = 300
@@ -61,7 +61,9 @@ def draw(case: Case, pool: Pool, n_first: int, rng: np.random.Generator) -> dict
     if case.design == "paired":
         # Two different images of each subject.
         chosen = rng.choice(np.flatnonzero(np.arange(SUBJECTS) % 3), case.subjects, replace=False)
-        images = np.array([rng.permutation(np.flatnonzero(is_first & (pool.subjects == one)))[:2] for one in chosen])
+        images = np.array(
+            [rng.permutation(np.flatnonzero(is_first & (pool.subjects == one)))[:2] for one in chosen]
+        )
         samples = np.concatenate([images[:, 0], images[:, 1] + n_first])
         return {"samples": samples, "subjects": pool.subjects[samples], "treated": is_first[samples]}
     left = [list(rng.permutation(np.arange(batch, SUBJECTS, 2))) for batch in (0, 1)]
@@ -132,7 +134,9 @@ def measure(case: Case, pools: dict[str, Pool], rng: np.random.Generator) -> Ite
 
 
 def study(pools: dict[str, Pool]) -> pd.DataFrame:
-    rows = [row for seed, case in enumerate(CASES) for row in measure(case, pools, np.random.default_rng(seed))]
+    rows = [
+        row for seed, case in enumerate(CASES) for row in measure(case, pools, np.random.default_rng(seed))
+    ]
     return pd.DataFrame(rows).round(1)
 
 
@@ -149,7 +153,8 @@ def pancreas_halves() -> pd.DataFrame:
         rng = np.random.default_rng(0)
         halves = [pool.halves(rng, by_sample=unit == "image") for _ in range(HALVES)]
         figures[f"by {unit}"] = {
-            name: 100 * (pd.concat([one[f"{name}_by_condition"]["p"] for one in halves]).dropna() < 0.05).mean()
+            name: 100
+            * (pd.concat([one[f"{name}_by_condition"]["p"] for one in halves]).dropna() < 0.05).mean()
             for name in ("types", "neighbours")
         }
     return pd.DataFrame(figures).round(1)

@@ -26,6 +26,7 @@ PEERS = {
     "squidpy": ["squidpy==1.8.2"],
     "scanpy": ["scanpy==1.11.5", "igraph"],
     "esda": ["esda==2.9.0", "numba"],
+    "pydeseq2": ["pydeseq2==0.5.4"],
     "sm-rust": ["sm-rust==0.0.6", "numpy"],
 }
 

@@ -20,7 +20,8 @@ COLUMNS = (
     "condition", "reference", "subjects", "reference_subjects", "difference", "low", "high", "p", "q", "note", "mean",
     "reference_mean",
 )  # fmt: skip
-ALLOWING_FOR_DEPTH = "allows for depth, in which the conditions differ"
+DEPTH = "depth"
+SAMPLE_SIZE = "cells per sample"
 FEWEST_COUNTS = 10
 
 
@@ -99,10 +100,11 @@ def _test(family: _Family, measure: Measure, contrast: Contrast, design: Design)
         inside, reference = inside & (reference @ same > 0), reference & (inside @ same > 0)
     means = [mean_of(np.where(side, values, np.nan)) for side in (inside, reference)]
     sizes = [side.sum(axis=1) for side in (inside, reference)]
-    remark = ""
-    if measure.kind == "pattern" and contrast.depth_ratio is not None:
-        contrast = contrast.with_covariates(design.log_depth)
-        remark = ALLOWING_FOR_DEPTH
+    allowed_for = _measuring_terms(measure, contrast, design)
+    for column in allowed_for.values():
+        contrast = contrast.with_covariates(column)
+    blamed = " and ".join(allowed_for)
+    remark = f"allows for {blamed}, in which the conditions differ" if blamed else ""
     too_few = np.minimum(*sizes) < 2
     too_faint = _too_faint(family, contrast)
     found = _differences(np.where((too_few | too_faint)[:, None], np.nan, values), contrast, family)
@@ -111,9 +113,7 @@ def _test(family: _Family, measure: Measure, contrast: Contrast, design: Design)
         contrast.refusal or "refused": np.full(len(values), bool(contrast.refusal)),
         "only one subject has a value in one of the conditions": too_few,
         "too few counts to test": too_faint,
-        f"the condition cannot be told from {'depth' if remark else 'the covariates'}": np.isnan(
-            found.difference
-        ),
+        f"the condition cannot be told from {blamed or 'the covariates'}": np.isnan(found.difference),
         "too few subjects for these covariates": np.isnan(found.df) & (not contrast.is_plain),
         "the subjects do not vary": np.isnan(found.error),
     }
@@ -136,6 +136,17 @@ def _test(family: _Family, measure: Measure, contrast: Contrast, design: Design)
         "reference_mean": means[1],
     }
     return pd.DataFrame(columns)
+
+
+def _measuring_terms(measure: Measure, contrast: Contrast, design: Design) -> dict[str, Floats]:
+    """By name: what differs in how the conditions were measured, and would pass for a difference in this measure."""
+    terms = {}
+    follows_depth = measure.kind == "pattern" or (measure.kind == "level" and design.detected is not None)
+    if follows_depth and contrast.depth_ratio is not None:
+        terms[DEPTH] = design.log_depth
+    if measure.kind == "pattern" and contrast.differs_in_size:
+        terms[SAMPLE_SIZE] = design.log_size
+    return terms
 
 
 def _differences(values: Floats, contrast: Contrast, family: _Family) -> Differences:

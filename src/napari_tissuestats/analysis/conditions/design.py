@@ -27,6 +27,8 @@ _MOST_LONE_NUMBERS = 5
 _DEPTH_RATIO = 1.5
 _DEPTH_RATIO_IF_STEADY = 1.15
 _STEADY_P = 0.05
+_SIZE_RATIO = 1.5
+_SMALL_SAMPLE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,8 @@ class Contrast:
     """Why no row gets a p."""
     depth_ratio: float | None = None
     """Of the condition to the reference, where it is large enough to change a pattern's strength."""
+    differs_in_size: bool = False
+    """Whether one side's samples are so much smaller that their patterns look weaker."""
 
     @property
     def is_plain(self) -> bool:
@@ -67,6 +71,8 @@ class Design:
     unit_of_sample: Ints
     reference: str
     contrasts: tuple[Contrast, ...] = ()
+    detected: Floats | None = None
+    """Each unit's mean number of genes in a cell, where the values are normalized and so have no depth."""
 
     @classmethod
     def of(
@@ -95,6 +101,8 @@ class Design:
             ["subject", "condition", "samples", "cells", "depth"]
         ]
         design = cls(units, by_unit.ngroup().to_numpy(), chosen)
+        if "detected" in samples:
+            design = replace(design, detected=design.by_unit(samples["detected"].to_numpy(float)[None])[0])
         terms = {name: design.as_terms(column) for name, column in _items(covariates)}
         others = {name: design.as_terms(column, say=False) for name, column in _items(unused)}
         contrasts = [design._contrast(name, terms, others) for name in names if name != chosen]
@@ -109,7 +117,13 @@ class Design:
 
     @cached_property
     def log_depth(self) -> Floats:
-        return np.log(self.units["depth"].to_numpy(float).clip(1))
+        depth = self.units["depth"].to_numpy(float) if self.detected is None else self.detected
+        return np.log(depth.clip(1))
+
+    @cached_property
+    def log_size(self) -> Floats:
+        """Of the mean number of cells in a unit's samples."""
+        return np.log((self.units["cells"] / self.units["samples"]).to_numpy(float))
 
     def by_unit(self, values: Floats) -> Floats:
         """Rows x units: the mean over each unit's samples that have a value."""
@@ -160,7 +174,9 @@ class Design:
                 f"With {sizes[name]} subjects of {name} and {sizes[self.reference]} of {self.reference}, there are too "
                 "few subjects for almost anything to pass. Finding nothing does not show that nothing differs."
             )
-        return replace(contrast, depth_ratio=self._depth_ratio(contrast))
+        return replace(
+            contrast, depth_ratio=self._depth_ratio(contrast), differs_in_size=self._differs_in_size(contrast)
+        )
 
     def _without_covariates(self, name: str) -> Contrast:
         conditions = self.units["condition"]
@@ -195,12 +211,30 @@ class Design:
         limit = _DEPTH_RATIO if found.p[0] > _STEADY_P else _DEPTH_RATIO_IF_STEADY
         if not max(ratio, 1 / ratio) >= limit:
             return None
+        if self.detected is not None:
+            notify(
+                f"The conditions differ in depth: a cell of {contrast.condition} has {ratio:.2g} times as many genes "
+                f"detected as one of {self.reference}. Normalized values follow that, so levels and patterns are "
+                "compared allowing for it, with less power. Use raw counts if you have them."
+            )
+            return ratio
         notify(
             f"The conditions differ in depth: a cell of {contrast.condition} has {ratio:.2g} times the counts of "
             f"one of {self.reference}. A pattern looks weaker at a lower depth, so patterns are compared allowing "
             "for depth."
         )
         return ratio
+
+    def _differs_in_size(self, contrast: Contrast) -> bool:
+        sizes = [np.exp(self.log_size[side].mean()) for side in (contrast.inside, contrast.reference)]
+        is_steady = two_groups(self.log_size[None], contrast.inside, contrast.reference).p[0] <= _STEADY_P
+        if not is_steady or min(sizes) >= min(_SMALL_SAMPLE, max(sizes) / _SIZE_RATIO):
+            return False
+        notify(
+            f"A sample of {contrast.condition} has about {sizes[0]:,.0f} cells, and one of {self.reference} has "
+            f"{sizes[1]:,.0f}. A pattern looks weaker in a small sample, so patterns are compared allowing for that."
+        )
+        return True
 
     def _confounding(self, name: str, covariate: str) -> str:
         return f"The condition cannot be told from {covariate}: the two are confounded for {name} and {self.reference}."

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from napari_tissuestats.analysis.conditions import measures
-from napari_tissuestats.analysis.conditions.comparison import ALLOWING_FOR_DEPTH, FEWEST_COUNTS, SUBJECTS
+from napari_tissuestats.analysis.conditions.comparison import DEPTH, FEWEST_COUNTS, SAMPLE_SIZE, SUBJECTS
 from napari_tissuestats.analysis.conditions.declaration import (
     LIMMA,
     MEDIAN_OF_RATIOS,
@@ -76,14 +76,22 @@ def methods_of(frames: Mapping[str, pd.DataFrame], settings: ConditionSettings) 
     ]
     if are_counts:
         sentences.append(
-            f"Counts were instead summed over a subject's cells, and scaled by the median of ratios {cite(MEDIAN_OF_RATIOS)}; "
+            "For levels, counts were summed over all of a subject's cells and scaled by the median of ratios "
+            f"{cite(MEDIAN_OF_RATIOS)}; "
             f"genes that reached {FEWEST_COUNTS} counts in as many subjects as the smaller condition has were tested, "
             f"with variances moderated across genes {cite(LIMMA)}."
         )
-    if any((frames[one.table]["note"] == ALLOWING_FOR_DEPTH).any() for one in compared):
+    notes = {str(note) for one in compared for note in frames[one.table]["note"].unique()}
+    allowed_for = " ".join(note for note in notes if note.startswith("allows for"))
+    if SAMPLE_SIZE in allowed_for:
         sentences.append(
-            "Where conditions differed in library size, its logarithm was a covariate for patterns."
+            f"Where conditions differed in {SAMPLE_SIZE}, its logarithm was a covariate for patterns."
         )
+    if DEPTH in allowed_for:
+        allowance = "library size, its logarithm was a covariate for patterns"
+        if not are_counts:
+            allowance = "genes detected per cell, its logarithm was a covariate for levels and patterns"
+        sentences.append(f"Where conditions differed in {allowance}.")
     return " ".join([*sentences, fdr_sentence(settings.fdr)])
 
 

@@ -31,7 +31,10 @@ _DEFAULT_DOMAINS = ConditionSettings().domains
 @dataclass(frozen=True, eq=False)
 class Summaries:
     samples: pd.DataFrame
-    """A row per sample: `sample`, `cells`, and `depth`, the median count of a cell, where the values are counts."""
+    """A row per sample: `sample`, `cells`, and `depth`, the median count of a cell, where the values are counts.
+
+    Normalized values have `detected` too, the mean number of genes in a cell, which stands in for their depth.
+    """
     values: Mapping[str, pd.DataFrame]
     """By a measure's name: its rows, as an index, by the samples' numbers."""
     metabolites: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -52,13 +55,19 @@ def summarize(
     domains = _groups(study, _domain_column(study, settings), "condition_domains")
     metabolites = MetaboliteSummarizer(study, settings)
     found = []
+    detected = []
     for number, rows in enumerate(parts):
         with part_of_step(number, len(parts)):
             report("Summarizing samples", 0.0)
             with collect_notices():  # they would be said for every sample
-                found.append(_of_sample(_part(study, rows), rows, types, domains, metabolites))
+                sample = _part(study, rows)
+                found.append(_of_sample(sample, rows, types, domains, metabolites))
+            if study.values.n_genes and study.values.kind == "normalized":
+                detected.append(sample.values.detected.sum() / len(rows))
     depths = [np.median(study.values.depth[rows]) if study.values.are_counts else np.nan for rows in parts]
     samples = pd.DataFrame({"sample": list(names), "cells": list(map(len, parts)), "depth": depths})
+    if detected:
+        samples["detected"] = detected
     if small := [name for name, rows in zip(names, parts, strict=True) if len(rows) < FEWEST_FOR_PATTERNS]:
         notify(f"No pattern was measured in samples of under {FEWEST_FOR_PATTERNS} cells: {listed(small)}.")
     return Summaries(samples, side_by_side(found), metabolites.about, _reasons(study, types, metabolites))

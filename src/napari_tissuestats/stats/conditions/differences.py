@@ -44,7 +44,8 @@ def two_groups(values: Floats, first: Bools, second: Bools, share_variances: boo
         df = _or_missing(size - 1)
         variance = np.nansum(np.square(own - mean[:, None]), axis=1) / df
         if share_variances:
-            variance, df = moderated(variance, df, level)
+            # A gene that varies much does so in both groups, so the two must not each count the whole prior.
+            variance, df = moderated(variance, df, level, weight=0.5)
         means.append(mean)
         shares.append(variance / size)
         sizes.append(size)

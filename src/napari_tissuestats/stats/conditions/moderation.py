@@ -13,8 +13,11 @@ _MOST_PRIOR_DF = 10.0
 _FLOOR = 1e-5
 
 
-def moderated(variance: Floats, df: Floats, level: Floats) -> tuple[Floats, Floats]:
-    """Each variance drawn towards that of genes at a like `level`, and its degrees of freedom then."""
+def moderated(variance: Floats, df: Floats, level: Floats, weight: float = 1.0) -> tuple[Floats, Floats]:
+    """Each variance drawn towards that of genes at a like `level`, and its degrees of freedom then.
+
+    `weight` is the part of the prior's degrees of freedom that is used.
+    """
     known = np.isfinite(variance) & (df > 0)
     positive = variance[known & (variance > 0)]
     if len(positive) < FEWEST_GENES:
@@ -27,6 +30,7 @@ def moderated(variance: Floats, df: Floats, level: Floats) -> tuple[Floats, Floa
     spread = np.square(logs - trend).sum() / (len(logs) - degree - 1)
     prior_df = _prior_df(spread - special.polygamma(1, half).mean())
     prior = np.exp(trend + special.digamma(prior_df / 2) - np.log(prior_df / 2))
+    prior_df *= weight
     shared = variance.copy()
     shared[known] = (prior_df * prior + df[known] * variance[known]) / (prior_df + df[known])
     return shared, np.where(known, df + prior_df, df)
