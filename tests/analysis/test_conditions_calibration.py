@@ -64,3 +64,14 @@ def test_cutting_subjects_into_small_images_changes_no_gene_level():
     whole = ts.compare_conditions(cells, "state", "donor", "donor")["genes_by_condition"]
     cut = ts.compare_conditions(cells, "state", "donor", ["donor", "strip"])["genes_by_condition"]
     pd.testing.assert_frame_equal(whole, cut)
+
+
+def test_shares_are_of_all_cells_where_some_have_no_type():
+    cells = eight_donors()
+    every = ts.compare_conditions(cells, "state", "donor")["types_by_condition"].set_index("type")
+    cells.obs["gate"] = cells.obs["cell_type"].where(cells.obs["cell_type"] == "type 0")
+    gated = ts.compare_conditions(cells, "state", "donor", cell_type="gate")["types_by_condition"].set_index(
+        "type"
+    )
+    assert set(gated.index) == {"type 0", "no type"}
+    np.testing.assert_allclose(gated.at["type 0", "mean"], every.at["type 0", "mean"])

@@ -123,7 +123,7 @@ class Design:
     @cached_property
     def log_size(self) -> Floats:
         """Of the mean number of cells in a unit's samples."""
-        return np.log((self.units["cells"] / self.units["samples"]).to_numpy(float))
+        return np.log((self.units["cells"] / self.units["samples"]).to_numpy(float).clip(1))
 
     def by_unit(self, values: Floats) -> Floats:
         """Rows x units: the mean over each unit's samples that have a value."""

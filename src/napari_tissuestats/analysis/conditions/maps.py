@@ -8,6 +8,7 @@ import pandas as pd
 from napari_tissuestats.analysis.conditions import measures
 from napari_tissuestats.analysis.conditions.declaration import ConditionSettings
 from napari_tissuestats.analysis.conditions.labels import label_text
+from napari_tissuestats.analysis.conditions.summaries import unlabelled
 from napari_tissuestats.analysis.genes.tables import draw_expression, gene_views
 from napari_tissuestats.analysis.metabolites.maps import MetaboliteMaps
 from napari_tissuestats.analysis.results import palette
@@ -71,7 +72,7 @@ def _cells_named(labels: pd.Series, name: str) -> Bools:
 def _draw_groups(
     study: Study, column: str | None, keys: tuple[str, ...], row: pd.Series, _level: float
 ) -> Picture:
-    labels = _labels(study, column)
+    labels = _labels(study, column).astype(object).fillna(unlabelled(keys[0]))
     names = list(dict.fromkeys(row[key] for key in keys))
     codes = np.select([_cells_named(labels, name) for name in names], range(len(names)), len(names))
     classes = (*zip(names, (palette.VERMILLION, palette.SKY), strict=False), ("others", palette.QUIET))

@@ -83,6 +83,11 @@ def side_by_side(found: Sequence[Mapping[str, pd.Series]]) -> dict[str, pd.DataF
     return values
 
 
+def unlabelled(key: str) -> str:
+    """The row of shares for the cells that have no type, or no domain."""
+    return f"no {key}"
+
+
 def _part(study: Study, rows: Ints) -> Study:
     samples = study.graph.samples
     if len(rows) == study.values.n_cells:
@@ -113,6 +118,10 @@ def _of_sample(
         names = pd.Index(groups.names.astype(str), name=shares.keys[0])
         sizes = np.bincount(codes[codes >= 0], minlength=len(names))
         found[shares.name] = pd.Series(sizes, names, float)
+        if not groups.known.all():
+            # Cells in no gate are cells too. Without them, a lone gate would always be 100%.
+            rest = unlabelled(shares.keys[0])
+            found[shares.name][rest] = found[shares.name].get(rest, 0) + (codes < 0).sum()
         if values.n_genes:
             table = _levels(values, codes, len(names))
             table.iloc[sizes < FEWEST_CELLS] = np.nan
@@ -177,7 +186,7 @@ def _groups(study: Study, column: str | None, option: str) -> Types | None:
             "to a column of categories."
         )
     if missing := int((~groups.known).sum()):
-        notify(f"No {column} for {counted(missing, 'cell')}. Shares are of the cells that have one.")
+        notify(f"No {column} for {counted(missing, 'cell')}. In the shares, they have a row of their own.")
     return groups if len(groups) else None
 
 

@@ -11,13 +11,14 @@ from napari_tissuestats.analysis.cohort.comparing.shared_groups import OF_DOMAIN
 from napari_tissuestats.analysis.conditions import measures
 from napari_tissuestats.analysis.conditions.labels import label_text
 from napari_tissuestats.analysis.conditions.measures import Measure
-from napari_tissuestats.analysis.conditions.summaries import Summaries
+from napari_tissuestats.analysis.conditions.summaries import Summaries, unlabelled
 from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.errors import counted, listed
 from napari_tissuestats.base.notices import notify
 
 _Tables = dict[str, pd.DataFrame]
 """One measure's rows by samples, by section."""
+_NAMELESS = {UNNAMED, unlabelled("type"), unlabelled("domain")}
 
 
 def merged(sections: Mapping[str, SectionSummaries], samples: pd.DataFrame) -> Summaries:
@@ -97,7 +98,7 @@ def _named_otherwise(sections: Mapping[str, SectionSummaries], shares: Measure) 
     groups: list[tuple[set[str], list[str]]] = []
     for section, one in sections.items():
         table = one.summaries.values.get(shares.name, pd.DataFrame())
-        if not (names := {label_text(name).casefold() for name in table.index} - {UNNAMED}):
+        if not (names := {label_text(name).casefold() for name in table.index} - _NAMELESS):
             continue
         members = [section]
         for group in [group for group in groups if not names.isdisjoint(group[0])]:
@@ -175,7 +176,7 @@ def _tell_of_gaps(measure: Measure, tables: _Tables, sections: list[str]) -> Non
         notify(
             f"No {measure.noun} is known in {listed(lacking)}, so {measure.noun}s are compared without them."
         )
-    uses = Counter(name for table in tables.values() for name in table.index if name != UNNAMED)
+    uses = Counter(name for table in tables.values() for name in table.index if name not in _NAMELESS)
     if not (partial := [name for name, count in uses.items() if count < len(tables)]):
         return
     if measure is measures.GENES:

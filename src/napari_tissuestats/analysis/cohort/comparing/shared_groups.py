@@ -8,7 +8,7 @@ import pandas as pd
 from napari_tissuestats.analysis.conditions import measures
 from napari_tissuestats.analysis.conditions.declaration import ConditionSettings
 from napari_tissuestats.analysis.conditions.measures import Measure
-from napari_tissuestats.analysis.conditions.summaries import Summaries
+from napari_tissuestats.analysis.conditions.summaries import Summaries, unlabelled
 from napari_tissuestats.analysis.study.column_kinds import likely_type_column
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.advice import named
@@ -55,7 +55,8 @@ def without_numbered_groups(summaries: Summaries, study: Study, settings: Condit
         elif family is OF_TYPES:
             problem += f" Name them with {named('cluster_names')}, or use gates."
         notify(problem)
-        if all(map(_is_numbered, shares.index)) and not _was_to_be_named(study, column):
+        labels = shares.index.difference([unlabelled(family[0].keys[0])])
+        if all(map(_is_numbered, labels)) and not _was_to_be_named(study, column):
             summaries = _without(summaries, family, problem)
         else:
             summaries = _named_only(summaries, family)
