@@ -67,6 +67,7 @@ nav:
       - keeping.md
       - figures.md
       - plotting.md
+      - conditions.md
       - cohorts.md
       - From other tools: other-tools.md
   - Reference:
