@@ -1,16 +1,15 @@
 """Many Gaussian mixtures of the averaged features, and the domains that they agree on."""
 
 import numpy as np
-from scipy import linalg
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist, pdist
 from sklearn import config_context
-from sklearn.cluster import kmeans_plusplus
-from sklearn.mixture import GaussianMixture
+from sklearn.cluster import KMeans, kmeans_plusplus
 
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.stats.domains.features import DomainFeatures
+from napari_tissuestats.stats.domains.tied_mixture import TiedMixture
 
 _WIDTHS = ((7, 0), (10, 2), (14, 5))
 """The most directions that a run takes, and how many of them may lie beyond the clearly patterned ones."""
@@ -19,7 +18,6 @@ _COMPARED_CELLS = 2500
 _SMALLEST_SHARE = 0.01
 """Of all cells, or a tenth of an average domain if that is less. A smaller group joins the domain most like it."""
 _JITTER = 1e-3
-_RIDGE = 1e-6
 
 
 def mixture_labels(fields: Floats, count: int, random: np.random.Generator, steady: bool = False) -> Ints:
@@ -33,33 +31,13 @@ def mixture_labels(fields: Floats, count: int, random: np.random.Generator, stea
     fitted += random.normal(0, _JITTER * (fitted.std() or 1), fitted.shape)
     seed = int(random.integers(2**31))
     with config_context(assume_finite=True, skip_parameter_validation=True):
-        mixture = GaussianMixture(
-            count, covariance_type="tied", reg_covar=_RIDGE, max_iter=1000, random_state=seed
-        )
-        if not steady:
-            mixture.set_params(**_seeded_start(fitted, count, seed))
-        mixture.fit(fitted)
-    # With one covariance the boundaries are flat, so one product does what `predict` does for each component.
-    slopes = mixture.precisions_ @ mixture.means_.T
-    intercepts = np.log(mixture.weights_) - (slopes * mixture.means_.T).sum(axis=0) / 2
-    return np.asarray((fields @ slopes + intercepts).argmax(axis=1), np.int16)
-
-
-def _seeded_start(fitted: Floats, count: int, seed: int) -> dict[str, Floats]:
-    """From the cells nearest to far-flung seeds. Whole k-means would halve large domains and lose small ones."""
-    seeds = kmeans_plusplus(fitted, count, random_state=seed)[0]
-    nearest = cdist(fitted, seeds, "sqeuclidean").argmin(axis=1)
-    members = np.eye(count)[nearest]
-    sizes = np.maximum(members.sum(axis=0), 1)
-    means = members.T @ fitted / sizes[:, None]
-    residuals = fitted - means[nearest]
-    covariance = residuals.T @ residuals / len(fitted) + _RIDGE * np.eye(fitted.shape[1])
-    precision = linalg.inv(covariance)
-    return {
-        "weights_init": sizes / sizes.sum(),
-        "means_init": means,
-        "precisions_init": (precision + precision.T) / 2,
-    }
+        if steady:
+            start = KMeans(count, n_init=1, random_state=seed).fit(fitted).labels_
+        else:
+            # Far-flung seeds alone, since whole k-means would halve large domains and lose small ones.
+            seeds = kmeans_plusplus(fitted, count, random_state=seed)[0]
+            start = cdist(fitted, seeds, "sqeuclidean").argmin(axis=1)
+    return TiedMixture.fit(fitted, start, count).labels(fields).astype(np.int16)
 
 
 def mixture_views(features: DomainFeatures, count: int) -> list[Floats]:
