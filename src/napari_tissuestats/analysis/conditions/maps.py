@@ -72,7 +72,7 @@ def _cells_named(labels: pd.Series, name: str) -> Bools:
 def _draw_groups(
     study: Study, column: str | None, keys: tuple[str, ...], row: pd.Series, _level: float
 ) -> Picture:
-    labels = _labels(study, column).astype(object).fillna(unlabelled(keys[0]))
+    labels = _labels(study, column).astype(object).fillna(unlabelled(keys[0])).astype("category")
     names = list(dict.fromkeys(row[key] for key in keys))
     codes = np.select([_cells_named(labels, name) for name in names], range(len(names)), len(names))
     classes = (*zip(names, (palette.VERMILLION, palette.SKY), strict=False), ("others", palette.QUIET))
