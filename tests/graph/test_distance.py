@@ -36,6 +36,16 @@ def test_knn_matches_brute_force(rows, k, weighted, third_is_sample):
     np.testing.assert_allclose(graph.weights.toarray(), expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("side", [12, 150, 10**6])
+def test_knn_matches_brute_force_with_many_ties_few_or_none(side, monkeypatch):
+    monkeypatch.setattr("napari_tissuestats.graph.distance._FEWEST_EDGES_PER_TASK", 1)
+    positions = np.random.default_rng(0).integers(0, side, (400, 2)).astype(float)
+    positions[:12] = positions[-1]
+    expected = by_brute_force(positions, np.zeros(400), lambda others: others[:6], weighted=True)
+    found = ts.knn_graph(positions, 6, weighted=True).weights.toarray()
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
 @given(places, st.sampled_from([1, 1.5, 2]), st.booleans())
 def test_radius_matches_brute_force(rows, radius, weighted):
     rows = np.array([*rows, rows[0]], float)

@@ -13,13 +13,15 @@ from napari_tissuestats.base.advice import named
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.defaults import NEIGHBOURS
 from napari_tissuestats.base.errors import InputError, require_positive, require_whole
-from napari_tissuestats.base.parallel import cancellable, map_in_order, slices
+from napari_tissuestats.base.parallel import cancellable, map_in_order, slices, thread_count
 from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.graph import MAX_MEAN_NEIGHBOURS, Graph, require_few_edges
 from napari_tissuestats.graph.positions import locate, probes, typical_spacing
 from napari_tissuestats.graph.samples import Samples
 
 _EDGES_PER_TASK = 200_000
+_FEWEST_EDGES_PER_TASK = 20_000
+_TIE_PROBES = 50
 
 # Cells, their neighbours and the distances, sorted by cell and then by distance.
 Edges = tuple[Ints, Ints, Floats]
@@ -89,7 +91,9 @@ def knn_graph(
 
     def search(tree: KDTree, rows: Ints) -> Edges:
         found = _nearest(tree, rows, min(k, tree.n - 1))
-        near = found[2] <= (max_distance or np.inf)
+        if max_distance is None:
+            return found
+        near = found[2] <= max_distance
         return found[0][near], found[1][near], found[2][near]
 
     graph = _assemble(positions, samples, _trees(positions, samples), search, k, weighted)
@@ -172,8 +176,10 @@ def _trees(positions: Floats, samples: Samples) -> list[KDTree]:
 
 
 def _nearest(tree: KDTree, rows: Ints, k: int) -> Edges:
-    neighbours, distances = np.empty((len(rows), k), np.int64), np.empty((len(rows), k))
-    open_rows, asked = np.arange(len(rows)), k + 4
+    neighbours = np.empty((len(rows), k), np.int64)
+    distances = np.empty((len(rows), k))
+    open_rows = np.arange(len(rows))
+    asked = _first_asked(tree, rows, k)
     while len(open_rows):
         asked = min(asked, tree.n)
         unsettled = []
@@ -181,14 +187,35 @@ def _nearest(tree: KDTree, rows: Ints, k: int) -> Edges:
             chosen = open_rows[part]
             length, found = tree.query(tree.data[rows[chosen]], k=asked)
             farthest = length[:, -1].copy()
-            length[found == rows[chosen, None]] = np.inf  # by row, since another cell may share the position
-            best = np.lexsort((found, length))[:, :k]
-            neighbours[chosen] = np.take_along_axis(found, best, axis=1)
-            distances[chosen] = np.take_along_axis(length, best, axis=1)
+            _break_ties(length, found, rows[chosen], k)
+            neighbours[chosen] = found[:, 1 : k + 1]
+            distances[chosen] = length[:, 1 : k + 1]
             # A tie at the last place may go on beyond what was asked for.
-            unsettled.append(chosen[(distances[chosen, -1] >= farthest) & (asked < tree.n)])
-        open_rows, asked = np.concatenate(unsettled), asked * 4
+            unsettled.append(chosen[(length[:, k] >= farthest) & (asked < tree.n)])
+        open_rows = np.concatenate(unsettled)
+        asked *= 3
     return np.repeat(rows, k), neighbours.ravel(), distances.ravel()
+
+
+def _first_asked(tree: KDTree, rows: Ints, k: int) -> int:
+    """The cell, its neighbours, and one more to show a tie. On a grid, where most cells have one, a few more."""
+    length = tree.query(tree.data[rows[:: 1 + len(rows) // _TIE_PROBES]], k=[k + 1, k + 2])[0]
+    if np.mean(length[:, 0] == length[:, 1]) > 0.1:
+        return k + 4
+    return k + 2
+
+
+def _break_ties(length: Floats, found: Ints, cells: Ints, k: int) -> None:
+    """Put each cell first in its own row, and the lower rows first where a tie decides who is a neighbour."""
+    tied = found[:, 0] != cells
+    if length.shape[1] > k + 1:
+        tied |= length[:, k] == length[:, k + 1]
+    own_length = length[tied]
+    own_found = found[tied]
+    # By row, since another cell may share the position.
+    best = np.lexsort((own_found, np.where(own_found == cells[tied, None], -1, own_length)))
+    length[tied] = np.take_along_axis(own_length, best, axis=1)
+    found[tied] = np.take_along_axis(own_found, best, axis=1)
 
 
 def _assemble(
@@ -199,10 +226,14 @@ def _assemble(
     per_cell: float,
     weighted: bool,
 ) -> Graph:
+    per_cell = max(per_cell, 4)
+    # Small tissues are cut finer, so that every thread has a share.
+    edges = np.clip(len(positions) * per_cell / (2 * thread_count()), _FEWEST_EDGES_PER_TASK, _EDGES_PER_TASK)
+    cells = [members.astype(np.int32) for members in samples.members]
     tasks = [
-        (members.astype(np.int32), tree, rows)
-        for members, tree in zip(samples.members, trees, strict=True)
-        for rows in slices(tree.n, _EDGES_PER_TASK / max(per_cell, 4))
+        (members, tree, rows)
+        for members, tree in zip(cells, trees, strict=True)
+        for rows in slices(tree.n, np.ceil(edges / per_cell))
         if tree.n > 1
     ]
 
