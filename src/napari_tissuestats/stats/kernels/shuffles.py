@@ -40,12 +40,15 @@ def shuffle(seed: int, number: int, order: Ints, bounds: Ints) -> Ints:
     """For each cell, the cell of its own group whose values it takes. `order` and `bounds` give the groups."""
     stream = start_stream(seed, number)
     drawn = np.empty(len(order), np.uint32)
+    # The draws come before the swaps, since in a loop of their own they vectorize.
     for group in range(len(bounds) - 1):
-        start = bounds[group]
-        for place in range(start, bounds[group + 1]):
-            other = np.uint64(start) + draw_below(stream, place, place - start + 1)
-            drawn[place] = drawn[other]
-            drawn[other] = order[place]
+        start = np.uint64(bounds[group])
+        for place in range(start, np.uint64(bounds[group + 1])):
+            drawn[place] = start + draw_below(stream, np.int64(place), np.int64(place - start) + 1)
+    for place in range(len(order)):
+        other = drawn[place]
+        drawn[place] = drawn[other]
+        drawn[other] = order[place]
     if len(bounds) == 2:
         return drawn
     source = np.empty_like(drawn)
