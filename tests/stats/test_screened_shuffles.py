@@ -1,4 +1,6 @@
 import numpy as np
+import pandas as pd
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -45,3 +47,16 @@ def test_fetching_ahead_changes_nothing(synthetic, monkeypatch):
     plain = results()
     monkeypatch.setattr(edges_module, "_FITS_IN_CACHE", 0)
     np.testing.assert_array_equal(np.hstack(results()), np.hstack(plain))
+
+
+@pytest.mark.parametrize("measure", [ts.moran, ts.geary, ts.getis_ord])
+@pytest.mark.parametrize("test", ["permutation", "sequential"])
+def test_a_feature_has_the_same_p_alone_as_among_many(measure, test):
+    rng = np.random.default_rng(0)
+    graph = ts.knn_graph(rng.random((150, 2)), sample=np.arange(150) % 2)
+    table = pd.DataFrame(rng.poisson(0.3, (150, 40))).rename(columns=str)
+    options = {"test": test, "permutations": 333, "alternative": "two-sided", "within": np.arange(150) % 3}
+    among_many = measure(table, graph, **options)["p"]
+    for threads, names in ((1, ["7"]), (2, ["39", "0", "12"])):
+        with ts.use_threads(threads):
+            np.testing.assert_array_equal(measure(table, graph, names, **options)["p"], among_many[names])

@@ -25,6 +25,7 @@ from napari_tissuestats.stats.kernels.gene_blocks import (
     store,
 )
 from napari_tissuestats.stats.kernels.shuffles import runs_of_shuffles, shuffle
+from napari_tissuestats.stats.nulls.few_feature_shuffles import FEW_FEATURES, few_edge_sums
 
 _CELLS_PER_SUBTOTAL = 32
 _ROUNDING = 2.0**-24
@@ -50,6 +51,8 @@ def screened_edge_sums(
     numbers: slice,
 ) -> Iterator[tuple[slice, slice, Floats]]:
     """As `shuffled_edge_sums`, but exact only near the `observed` sum of each column."""
+    if 0 < len(columns) <= FEW_FEATURES:
+        return few_edge_sums(read(columns)[:, : len(columns)], edges, samples, seed, numbers)
     parts, runs = slices(len(columns), 2 * LANES), runs_of_shuffles(numbers, len(edges.weights) * LANES)
     sizes, heaviest = np.abs(edges.weights), np.abs(edges.weights).max()
     weights, lengths = (edges.weights / heaviest).astype(np.float32), np.diff(edges.starts)
