@@ -196,3 +196,18 @@ def test_lognormalize():
     np.testing.assert_allclose(found.toarray(), np.log1p(counts * np.array([[2], [0], [1], [8 / 12]])))
     with pytest.raises(ts.InputError, match="already scaled"):
         ts.lognormalize(cells_of(-counts, np.zeros((4, 2))))
+
+
+@pytest.mark.parametrize("kind", ["f8", "f4", "f2", ">f8", "i8", "u1", "?"])
+def test_a_dense_matrix_has_the_ranges_of_its_sparse_form(kind, monkeypatch):
+    monkeypatch.setattr(values_module, "_DENSE_PIECE_VALUES", 1)
+    matrix = np.random.default_rng(0).poisson([0, 0.1, 1, 30, 1, 1, 1, 1], (250, 8)).astype(kind)
+    if matrix.dtype.kind == "f":
+        matrix[120, 4:7] = [np.nan, -np.inf, -0.5]
+        matrix[:, 7] = np.nan
+    var = pd.DataFrame(index=list("ABCDEFGH"))
+    found, expected = (
+        vars(values_module.Values(form, var, pd.DataFrame(index=range(250))).ranges)
+        for form in (matrix, sparse.csr_array(matrix.astype(float)))
+    )
+    np.testing.assert_equal(found, expected)

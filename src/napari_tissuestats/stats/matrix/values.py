@@ -16,8 +16,8 @@ from napari_tissuestats.base.defaults import TreatAs
 from napari_tissuestats.base.errors import InputError, counted, listed
 from napari_tissuestats.base.genes import GeneNames, are_measured
 from napari_tissuestats.base.notices import notify
-from napari_tissuestats.base.parallel import for_each, kernel, slices
-from napari_tissuestats.base.progress import report
+from napari_tissuestats.base.parallel import for_each, kernel, map_in_order, slices
+from napari_tissuestats.base.progress import report, track
 from napari_tissuestats.stats.kernels.gene_blocks import LANES, empty_block
 from napari_tissuestats.stats.matrix.sparse_columns import (
     Entries,
@@ -30,6 +30,8 @@ from napari_tissuestats.stats.matrix.sparse_columns import (
 from napari_tissuestats.stats.matrix.value_kinds import ValueKind, kind_of_fractions, kind_of_intensities
 
 _PIECE_VALUES = 2_000_000
+_DENSE_PIECE_VALUES = 500_000
+_FEWEST_DENSE_ROWS = 100
 _PANEL_VALUES = 100_000_000
 _FEW_COLUMNS = 16
 _SAMPLED_VALUES = 500_000
@@ -109,6 +111,8 @@ class Values:
 
     @cached_property
     def ranges(self) -> Ranges:
+        if isinstance(self.matrix, np.ndarray) and self.matrix.size:
+            return _dense_ranges(self.matrix)
         low, high = np.full(self.n_genes, np.inf), np.full(self.n_genes, -np.inf)
         odd, stored = np.zeros((2, self.n_genes), np.int64)
         width = self.n_cells if self._column_major else self.n_genes
@@ -410,11 +414,41 @@ def matrix_names(cells: AnnData) -> list[str]:
 
 def dense_reader(matrix: Any, columns: Ints) -> BlockReader:
     def read(chosen: Ints, width: int = LANES) -> Floats:
-        block = empty_block(len(matrix), width)
-        block[:, : len(chosen)] = matrix[:, columns[chosen]]
+        wanted = columns[chosen]
+        block = empty_block(len(matrix), width, zeroed=len(wanted) < width)
+        if len(wanted) and (np.diff(wanted) == 1).all():  # a slice is copied several times as fast
+            block[:, : len(wanted)] = matrix[:, wanted[0] : wanted[-1] + 1]
+        else:
+            block[:, : len(wanted)] = matrix[:, wanted]
         return block
 
     return read
+
+
+def _dense_ranges(matrix: Any) -> Ranges:
+    """Without making the matrix sparse first, which takes longer than most statistics."""
+
+    def of_rows(rows: slice) -> Floats:
+        part = _computable(matrix[rows])
+        whole = np.ones(part.shape[1], bool)
+        if part.dtype.kind == "f":
+            whole = (part == np.floor(part)).all(axis=0)
+        ends = [np.fmin.reduce(part), np.fmax.reduce(part)]
+        stored = (part != 0).sum(axis=0, dtype=np.int32)
+        return np.array([*ends, np.isfinite(part).all(axis=0), whole, stored], np.float64)
+
+    parts = slices(len(matrix), max(_DENSE_PIECE_VALUES / matrix.shape[1], _FEWEST_DENSE_ROWS))
+    low = np.full(matrix.shape[1], np.inf)
+    high = np.full(matrix.shape[1], -np.inf)
+    finite, whole = np.ones((2, matrix.shape[1]), bool)
+    stored = np.zeros(matrix.shape[1], np.int64)
+    for found in track(map_in_order(of_rows, parts), len(parts), "Reading values"):
+        np.fmin(low, found[0], out=low)
+        np.fmax(high, found[1], out=high)
+        finite &= found[2] > 0
+        whole &= found[3] > 0
+        stored += found[4].astype(np.int64)
+    return Ranges(low, high, finite, whole, stored)
 
 
 def _above_zero(part: Any) -> Any:
