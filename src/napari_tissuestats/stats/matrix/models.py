@@ -9,7 +9,7 @@ from napari_tissuestats.base.arrays import Bools, Floats, Ints
 from napari_tissuestats.base.defaults import Model
 from napari_tissuestats.base.parallel import kernel
 from napari_tissuestats.graph.samples import Samples
-from napari_tissuestats.stats.kernels.gene_blocks import LANES
+from napari_tissuestats.stats.kernels.gene_blocks import LANES, add_product, fill, load, store
 
 MODELS = get_args(Model)
 COUNT_MODELS = ("nb", "bernoulli")
@@ -182,21 +182,27 @@ def _bernoulli(
 @kernel
 def centre(block: Floats, order: Ints, bounds: Ints, in_place: bool) -> Floats:
     """Per gene and within samples: the sum of squared deviations, and of products of two different cells."""
-    sums = np.zeros((2, LANES))
+    sums = np.empty((2, LANES))
+    squares = products = zero = fill(0.0)
     for sample in range(len(bounds) - 1):
         rows = order[bounds[sample] : bounds[sample + 1]]
         # Measured from the first cell, so that a constant's deviations are exactly 0.
-        first, mean, total = block[rows[0]].copy(), np.zeros(LANES), np.zeros(LANES)
+        first = load(block, rows[0])
+        shift = total = zero
         for row in rows:
-            for gene in range(LANES):
-                mean[gene] += block[row, gene] - first[gene]
-                sums[1, gene] += 2 * total[gene] * block[row, gene]
-                total[gene] += block[row, gene]
-        mean /= len(rows)
+            value = load(block, row)
+            shift = add_product(shift, fill(1.0), add_product(value, fill(-1.0), first))
+            products = add_product(products, total, value)
+            total = add_product(total, fill(2.0), value)
+        store(sums, 0, shift)
+        for gene in range(LANES):
+            sums[0, gene] /= len(rows)
+        mean = load(sums, 0)
         for row in rows:
-            for gene in range(LANES):
-                deviation = block[row, gene] - first[gene] - mean[gene]
-                sums[0, gene] += deviation**2
-                if in_place:
-                    block[row, gene] = deviation
+            deviation = add_product(add_product(load(block, row), fill(-1.0), first), fill(-1.0), mean)
+            squares = add_product(squares, deviation, deviation)
+            if in_place:
+                store(block, row, deviation)
+    store(sums, 0, squares)
+    store(sums, 1, products)
     return sums
