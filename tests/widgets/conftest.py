@@ -4,7 +4,7 @@ import sys
 import threading
 
 import pytest
-from qtpy.QtCore import QPoint, Qt
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMenu, QScrollArea
 
 
@@ -35,10 +35,9 @@ class Window:
 
     def click(self, button):
         assert button.isVisible() and button.isEnabled()
-        self.qtbot.waitUntil(lambda: button.width() > 0)  # one that was just shown is still to be laid out
-        # Near the corner, which is still on the button if it shrinks between the press and the release.
-        place = QPoint(min(button.width() // 2, 10), min(button.height() // 2, 10))
-        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton, pos=place)
+        # One that was just shown has no room yet, and a click would miss it.
+        self.qtbot.waitUntil(lambda: not button.size().isEmpty())
+        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
 
     def run(self, tab):
         self.dock.tabs.setCurrentWidget(tab)

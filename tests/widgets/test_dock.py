@@ -241,7 +241,8 @@ def test_layer_removed_during_a_run_leaves_the_dock_ready(sample, data):
     sample.viewer.layers.remove("synthetic tissue")
     sample.settle()
     assert "Neighbours" not in sample.viewer.layers and sample.dock.cells.start.isVisible()
-    assert not sample.dock.run_button.isEnabled() and not sample.dock.message.text()
+    assert not sample.dock.run_button.isEnabled()
+    assert "unsaved results of synthetic tissue went with the deleted layer" in sample.dock.message.text()
     assert [layer.name for layer in sample.viewer.layers] == ["synthetic tissue image"] and not sample.legend
     sample.viewer.layers[0].translate, sample.viewer.layers[0].units = (1e6, 1e6), ("pixel", "pixel")
     sample.drop(data / "bulb.h5ad")
