@@ -42,9 +42,9 @@ def shuffle(seed: int, number: int, order: Ints, bounds: Ints) -> Ints:
     drawn = np.empty(len(order), np.uint32)
     # The draws come before the swaps, since in a loop of their own they vectorize.
     for group in range(len(bounds) - 1):
-        start = np.uint64(bounds[group])
-        for place in range(start, np.uint64(bounds[group + 1])):
-            drawn[place] = start + draw_below(stream, np.int64(place), np.int64(place - start) + 1)
+        start = bounds[group]
+        for place in range(start, bounds[group + 1]):
+            drawn[np.uint64(place)] = np.uint64(start) + draw_below(stream, place, place - start + 1)
     for place in range(len(order)):
         other = drawn[place]
         drawn[place] = drawn[other]
