@@ -16,7 +16,7 @@ from napari_tissuestats.stats.kernels.edge_sums import EdgeList, edge_sum, unshu
 from napari_tissuestats.stats.kernels.gene_blocks import LANES, block_bytes, empty_block
 from napari_tissuestats.stats.kernels.shuffles import shuffle
 
-FEW_FEATURES = 4
+FEW_FEATURES = 8
 """Up to here, this is quicker than a lane for each feature."""
 
 
