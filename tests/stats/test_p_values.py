@@ -141,8 +141,8 @@ def test_one_seed_gives_one_p_whatever_the_threads_blocks_or_subset(test, monkey
     monkeypatch.setattr(pair_sums, "HELD_BYTES", 1)
     monkeypatch.setattr(values, "_PANEL_VALUES", 300)
     monkeypatch.setattr(shuffles, "_PRODUCTS_PER_TASK", 1e5)
-    for subset in (names, names[::-9]):
-        with ts.use_threads(3):
+    for subset, threads in ((names, 1), (names, 3), (names[::-9], 3)):
+        with ts.use_threads(threads):
             again = run(subset)
         pd.testing.assert_series_equal(again[0], genes[subset], check_exact=True)
         pd.testing.assert_frame_equal(again[1], pairs.loc[subset, subset], rtol=1e-9)

@@ -107,9 +107,14 @@ def thread_count() -> int:
     return _threads.get() or int(numba.config.NUMBA_NUM_THREADS)
 
 
+def threads_for(task_bytes: float) -> int:
+    """How many tasks of this size may run at once."""
+    return min(thread_count(), max(int(_WORKING_BYTES / max(task_bytes, 1)), 1))
+
+
 def map_in_order(function: Callable[[T], R], items: Iterable[T], task_bytes: float = 0) -> Iterator[R]:
     """`map` on the pool. Few tasks are in flight, and fewer if they are large, so memory is bounded."""
-    threads = min(thread_count(), max(int(_WORKING_BYTES / max(task_bytes, 1)), 1))
+    threads = threads_for(task_bytes)
     pending: deque[Future[R]] = deque()
     pool = ThreadPoolExecutor(threads, "tissuestats", current_reader.set, (current_reader.get(),))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_tissuestats.base.arrays import Floats, Ints
-from napari_tissuestats.base.parallel import kernel, map_in_order, slices
+from napari_tissuestats.base.parallel import for_each, kernel, map_in_order, slices, threads_for
 from napari_tissuestats.base.progress import report
 from napari_tissuestats.graph.samples import Samples
 from napari_tissuestats.stats.kernels.edge_sums import Edges, lag, weighted_squares
@@ -35,38 +35,45 @@ class FieldSums(NamedTuple):
 def pair_sums(
     fields: Fields, columns: Ints, a: Ints, b: Ints, edges: Edges, separations: Separations | None
 ) -> tuple[Floats, FieldSums]:
-    """`a` and `b` are positions in `columns`. Some blocks are held, while all the later ones pass by."""
+    """`a` and `b` are positions in `columns`.
+
+    S is symmetric, so a'Sb is (Sa)'b. The lags of some blocks are held while all the later blocks pass by, and so
+    each block is lagged only once.
+    """
     blocks, merged, one_block = in_blocks(columns), edges.merged, block_bytes(len(edges.degree))
     low, high = np.minimum(a, b), np.maximum(a, b)
     needed = np.zeros((len(blocks), len(blocks)), bool)
     needed[low // LANES, high // LANES] = True
     slot, products = np.cumsum(needed).reshape(needed.shape) - 1, np.zeros((needed.sum(), LANES, LANES))
     held: dict[int, Floats] = {}
+    waiting: dict[int, Floats] = {}
     sums: dict[int, FieldSums] = {}
 
-    def visit(number: int) -> None:
-        block = held[number] if number in held else fields.block(blocks[number])
-        lagged = lag(block, merged)
-        for other, values in held.items():
-            if needed[other, number]:
-                add_products(values, lagged, products[slot[other, number]])
-        if number not in sums:
-            sums[number] = _field_sums(block, lagged, edges, fields.groups, separations)
+    def hold(number: int) -> None:
+        waiting[number] = fields.block(blocks[number])
+        held[number] = lag(waiting[number], merged)
+        sums[number] = _field_sums(waiting[number], held[number], edges, fields.groups, separations)
 
-    panels = slices(len(blocks), HELD_BYTES / one_block)
-    # No block passes the last panel, which leaves room to hold two.
-    panels[-2:] = [slice(panels[-2:][0].start, len(blocks))]
+    def visit(number: int) -> None:
+        block = waiting.pop(number) if number in waiting else fields.block(blocks[number])
+        for other, lagged in held.items():
+            if needed[other, number]:
+                add_products(lagged, block, products[slot[other, number]])
+
+    at_once = threads_for(one_block * (3 if separations else 2))
+    panels = slices(len(blocks), max(HELD_BYTES // one_block, 1) + at_once)
     for done, panel in enumerate(panels):
-        report("Testing pairs", done / len(panels))
         held.clear()
-        own = [number for number in range(panel.start, panel.stop) if needed[number].any()]
-        held.update(zip(own, map_in_order(fields.block, [blocks[number] for number in own]), strict=True))
-        # Later blocks have more partners, so they start first.
-        passing = np.flatnonzero(needed[panel].any(axis=0) | (done == 0))[::-1].tolist()
-        for step, _ in enumerate(
-            map_in_order(visit, passing, one_block * (3 if separations else 2)), start=1
-        ):
-            report("Testing pairs", (done + step / len(passing)) / len(panels))
+        numbers = range(panel.start, panel.stop)
+        later = panel.stop + np.flatnonzero(needed[panel, panel.stop :].any(axis=0))
+        steps = len(numbers) + len(later)
+        for part in slices(len(numbers), at_once):
+            report("Testing pairs", (done + part.start / steps) / len(panels))
+            for_each(hold, numbers[part])
+            for_each(visit, numbers[part])
+        for step, _ in enumerate(map_in_order(visit, later.tolist(), 2 * one_block), start=len(numbers)):
+            report("Testing pairs", (done + step / steps) / len(panels))
+    report("Testing pairs", 1.0)
     joined = zip(*(sums[number] for number in range(len(blocks))), strict=True)
     h = products[slot[low // LANES, high // LANES], low % LANES, high % LANES]
     return h, FieldSums(*(np.concatenate(parts)[: len(columns)] for parts in joined))
