@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.graph.graph import Graph
@@ -34,20 +35,30 @@ def adjusted_fields(indicators: pd.DataFrame, graph: Graph, depth: Floats | None
         ranks = pd.DataFrame({"own": depth, "around": graph.weights @ depth}).rank().to_numpy()
     fields = indicator_fields(indicators, graph, None, "classes", classes)
     trends = [_directions(ranks[rows]) for rows in classes.members]
+    neighbours = _weights_by_class(graph, classes)
 
     def adjusted(columns: Ints) -> Floats:
         block = fields.read(columns)
-        around = graph.weights @ _class_means(block, classes)[classes.codes]
+        means = _class_means(block, classes)
         block = fields.standardize(block)
-        for rows, directions in zip(classes.members, trends, strict=True):
-            block[rows] = _without_trends(block[rows], around[rows], directions)
+        for rows, weights, directions in zip(classes.members, neighbours, trends, strict=True):
+            block[rows] = _without_trends(block[rows], weights @ means, directions)
         return block
 
     return replace(fields, notes=_with_sparse_noted(fields.notes, indicators), direct=adjusted)
 
 
+def _weights_by_class(graph: Graph, classes: Samples) -> list[sparse.csr_array]:
+    """For each class, its cells x the classes of their neighbours. The means that these weigh stay in the cache."""
+    weights = graph.weights
+    of_neighbours = classes.codes.astype(weights.indices.dtype)[weights.indices]
+    by_class = sparse.csr_array((weights.data, of_neighbours, weights.indptr), (graph.n_cells, len(classes)))
+    return [by_class[rows] for rows in classes.members]
+
+
 def _class_means(block: Floats, classes: Samples) -> Floats:
-    return np.array([block[rows].mean(axis=0) for rows in classes.members])
+    members = sparse.csc_array((np.ones(len(block)), classes.codes, np.arange(len(block) + 1)))
+    return np.asarray(members @ block / classes.sizes[:, None])
 
 
 def _directions(covariates: Floats) -> Floats:
@@ -58,16 +69,20 @@ def _directions(covariates: Floats) -> Floats:
 
 def _without_trends(values: Floats, own_covariates: Floats, directions: Floats) -> Floats:
     """The residuals of centred `values` on the common `directions`, and each column on its own covariate."""
-    scale = np.square(own_covariates).sum(axis=0)
+    scale = _column_dots(own_covariates, own_covariates)
     covariates = own_covariates - own_covariates.mean(axis=0)
     covariates -= directions @ (directions.T @ covariates)
     residuals = values - directions @ (directions.T @ values)
-    squares = np.square(covariates).sum(axis=0)
-    products = (covariates * residuals).sum(axis=0)
+    squares = _column_dots(covariates, covariates)
+    products = _column_dots(covariates, residuals)
     slopes = np.divide(products, squares, out=np.zeros(len(squares)), where=squares > _ROUNDING**2 * scale)
     residuals -= slopes * covariates
-    residuals[:, np.square(residuals).sum(axis=0) < _ROUNDING] = 0
+    residuals[:, _column_dots(residuals, residuals) < _ROUNDING] = 0
     return np.asarray(residuals)
+
+
+def _column_dots(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->j", first, second))
 
 
 def _with_sparse_noted(notes: Any, indicators: pd.DataFrame) -> Any:
