@@ -38,6 +38,8 @@ class Fields:
     """What a result's `attrs` say of its origin."""
     direct: Callable[[Ints], Floats] | None = None
     """A quicker way to the same blocks."""
+    stored: Callable[[int], tuple[Ints, Floats]] | None = None
+    """For sparse values that are taken as they stand: a field's cells and their values. It is 0 in all others."""
 
     @property
     def usable(self) -> Ints:
@@ -109,6 +111,9 @@ def fields_in_samples(
     read, direct = values.reader(columns), None
     if model == "nb" and depths is not None and isinstance(read, SparseColumns):
         direct = SparseCounts(read, depths, groups, centred)
+    stored = None
+    if model == "none" and not centred and isinstance(read, SparseColumns):
+        stored = read.stored
     return Fields(
         values.genes.names[columns],
         values.notes(columns),
@@ -117,6 +122,7 @@ def fields_in_samples(
         groups,
         {"matrix": values.source, "model": model, "empty_cells": empty, **origin_of_groups(within)},
         direct,
+        stored,
     )
 
 

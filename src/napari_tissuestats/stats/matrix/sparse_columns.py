@@ -48,6 +48,17 @@ class SparseColumns:
         _scatter(self.entries, self.place[chosen], self.factors, block)
         return block
 
+    def stored(self, chosen: int) -> tuple[Ints, Floats]:
+        """One column's cells and their values. It is 0 in all others."""
+        entries = self.entries
+        own = slice(entries.starts[self.place[chosen]], entries.ends[self.place[chosen]])
+        cells = entries.cells[own].astype(np.intp)
+        values = entries.data[own].astype(np.float64)
+        if len(self.factors):
+            with np.errstate(invalid="ignore", divide="ignore"):
+                values = np.log1p(values * self.factors[cells])
+        return cells, values
+
 
 def entries_of_rows(pieces: Iterable[Piece], kept: Ints, stored: Ints, kind: Any) -> Entries:
     """Turns rows into the `kept` columns piece by piece, with no second copy. `stored` is each gene's count."""

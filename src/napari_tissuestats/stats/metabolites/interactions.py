@@ -117,6 +117,13 @@ def unit_fields(
             block[:, lanes] = genes.standardize(read(chosen[lanes], len(lanes)))
         return block
 
+    def stored(unit: int) -> tuple[Ints, Floats]:
+        if genes.stored and len(subunits[unit]) == 1:
+            return genes.stored(subunits[unit][0])
+        column = read(np.array([unit]), 1)[:, 0]
+        cells = np.flatnonzero(column != 0)
+        return cells, column[cells]
+
     notes = np.array(
         [_note(genes.notes[parts], values.ranges.finite[columns[parts]]) for parts in subunits], object
     )
@@ -129,6 +136,7 @@ def unit_fields(
         genes.groups,
         about,
         direct if genes.direct else None,
+        stored if genes.stored else None,
     )
 
 
@@ -169,6 +177,11 @@ def class_sums(fields: Fields, classes: list[Ints], n_cells: int) -> Floats:
     """Cells x classes: the sum of the fields in each."""
     sums = np.zeros((n_cells, len(classes)))
     units, owner = np.concatenate(classes), np.repeat(np.arange(len(classes)), list(map(len, classes)))
+    if fields.stored:
+        for unit, target in zip(units, owner, strict=True):
+            cells, values = fields.stored(unit)
+            sums[:, target][cells] += values
+        return sums
     for some, owners in zip(in_blocks(units), in_blocks(owner), strict=True):
         block = fields.narrow(some)
         for lane, target in enumerate(owners):

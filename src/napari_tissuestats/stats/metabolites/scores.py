@@ -29,6 +29,9 @@ from napari_tissuestats.stats.metabolites.interactions import (
     unit_fields,
 )
 
+_FEW_CELLS = 0.25
+"""Under this share of the cells, picking out their edges costs less than following all."""
+
 
 def metabolite_scores(
     cells: AnnData,
@@ -242,4 +245,10 @@ def cell_scores(fields: Fields, graph: Graph, route: Route, signed: bool = False
     classes, paired = pair_classes(route.pairs)
     sums = class_sums(fields, classes, graph.n_cells)
     multiply = signed_products if signed else np.multiply
-    return np.asarray(multiply(sums @ paired, graph.weights @ sums).sum(axis=1))
+    rows = np.flatnonzero((sums != 0).any(axis=1))
+    if len(rows) > _FEW_CELLS * graph.n_cells:
+        return np.asarray(multiply(np.dot(sums, paired), graph.weights @ sums).sum(axis=1))
+    # A cell without any of the genes scores 0, whatever its neighbours have.
+    scores = np.zeros(graph.n_cells)
+    scores[rows] = multiply(np.dot(sums[rows], paired), graph.weights[rows] @ sums).sum(axis=1)
+    return scores
