@@ -61,8 +61,8 @@ def binarize(scores: Scores, sd: float = THRESHOLD_SD, sample: ArrayLike | Sampl
     for column in range(frame.shape[1]):
         report_again()
         values = frame.iloc[:, column].to_numpy(np.float64, na_value=np.nan)
-        for rows in samples.members:
-            active[rows, column] = _above(values[rows], sd)
+        for rows in samples.members if len(samples) > 1 else [slice(None)]:
+            active[:, column][rows] = _above(values[rows], sd)
     if isinstance(scores, pd.Series):
         result = pd.Series(active[:, 0], scores.index, name=scores.name)
     else:
@@ -73,9 +73,12 @@ def binarize(scores: Scores, sd: float = THRESHOLD_SD, sample: ArrayLike | Sampl
 
 def _above(values: Floats, sd: float) -> Bools:
     finite = np.isfinite(values)
-    known = values[finite]
+    known = values if finite.all() else values[finite]
+    if not len(known):
+        return finite
+    ends = np.array([known.min(), known.max()])
     # Equal scores can differ in their last digits, and their mean can round to either side.
-    if not len(known) or np.ptp(known) <= 1e-12 * np.abs(known).max():
+    if np.ptp(ends) <= 1e-12 * np.abs(ends).max():
         return np.zeros(len(values), bool)
     return np.asarray(finite & (values > known.mean() + sd * known.std()))
 
