@@ -20,7 +20,7 @@ from napari_tissuestats.analysis.study.matrix_choice import require_matrix
 from napari_tissuestats.analysis.study.regions import Region
 from napari_tissuestats.analysis.study.study import Study
 from napari_tissuestats.base.advice import by_place
-from napari_tissuestats.base.arrays import Bools, Floats
+from napari_tissuestats.base.arrays import Bools, Floats, Ints
 from napari_tissuestats.base.errors import InputError, listed
 from napari_tissuestats.stats.matrix.values import Values
 from napari_tissuestats.stats.metabolites.cell_types import cell_types
@@ -50,6 +50,8 @@ class MetaboliteMeans:
     scores: RegionMeans
     active: RegionMeans
     sets: MetaboliteSets
+    columns: Ints
+    """For each name of `sets`, its column in `scores` and `active`. Those with the same gene pairs share one."""
 
 
 def metabolite_means(study: Study, settings: RegionSettings) -> MetaboliteMeans | str:
@@ -60,15 +62,17 @@ def metabolite_means(study: Study, settings: RegionSettings) -> MetaboliteMeans 
         database = study.database(settings.database)
         maps = MetaboliteMaps(study, database)
         sets = MetaboliteSets.of(study, database, maps.interactions)
-        names, parts = sets.lead.index.tolist(), []
+        pairs = pd.Series([maps.interactions.routes[name].unordered for name in sets.lead.index])
+        names = sets.lead.index[~pairs.duplicated()].tolist()
+        parts = []
         for scores in maps.scores_in_runs(names):
             active = binarize(scores, settings.sd, study.graph.samples)
-            parts.append([sparse.csr_array(one.to_numpy()) for one in (scores, active)])
+            parts.append([_by_column(one.to_numpy()) for one in (scores, active)])
         var = pd.DataFrame({"control": False}, index=names)
-        matrices = (sparse.hstack(side, format="csr") for side in zip(*parts, strict=True))
+        matrices = (sparse.hstack(side, format="csc").tocsr() for side in zip(*parts, strict=True))
         values = (Values(matrix, var, study.values.obs, counts=False) for matrix in matrices)
         scored, active_in = (RegionMeans(one, study.tissue.places) for one in values)
-        return MetaboliteMeans(maps, scored, active_in, sets)
+        return MetaboliteMeans(maps, scored, active_in, sets, pairs.factorize()[0])
 
     try:
         return study.step(
@@ -76,6 +80,14 @@ def metabolite_means(study: Study, settings: RegionSettings) -> MetaboliteMeans 
         )
     except InputError as error:
         return f"No metabolites. {error}"
+
+
+def _by_column(dense: Floats) -> sparse.csc_array:
+    """Several times as fast as SciPy's own conversion, which goes through the cells row by row."""
+    cells = [np.flatnonzero(column != 0) for column in dense.T]
+    data = np.concatenate([column[own] for column, own in zip(dense.T, cells, strict=True)])
+    starts = np.cumsum([0, *map(len, cells)], dtype=np.int32)
+    return sparse.csc_array((data, np.concatenate(cells, dtype=np.int32), starts), dense.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +160,7 @@ def _metabolites_table(means: MetaboliteMeans | str, sides: _Sides, sd: float) -
         return empty_table(*_METABOLITES, means)
     frame = means.scores.compare(*sides).rename_axis("metabolite").reset_index()
     frame["active_inside"], frame["active_outside"] = map(means.active.mean, sides)
+    frame = frame.iloc[means.columns].assign(metabolite=means.sets.lead.index)
     frame = _by_effect(frame[_METABOLITES[2].split()])
     distinct = means.sets.distinct(frame)
     shares = distinct[:_BARS].set_index("metabolite")[["active_inside", "active_outside"]]
