@@ -191,12 +191,14 @@ class RegionTracker(QObject):
         )
 
     def _scored(self, study: Study, settings: RegionSettings) -> MetaboliteMeans | str:
-        if self._metabolites[0] != (
-            inputs := (study, settings.database, settings.database.modified, settings.sd)
-        ):
+        inputs, means = self._metabolites
+        return means if inputs == _scoring_inputs(study, settings) else _SCORING
+
+    def _score(self, study: Study, settings: RegionSettings) -> None:
+        """Only once the genes are shown, so that they have every core until then."""
+        if self._metabolites[0] != (inputs := _scoring_inputs(study, settings)):
             self._metabolites = inputs, _SCORING
             self.scorer.start(partial(metabolite_means, study, settings), self._on_scored)
-        return self._metabolites[1]
 
     def _on_scored(self, means: MetaboliteMeans | str) -> None:
         self._metabolites = self._metabolites[0], means
@@ -204,6 +206,8 @@ class RegionTracker(QObject):
 
     def _show(self, found: Located | None) -> None:
         self.found = found
+        if found and found.comparison and (study := self._follower.study):
+            self._score(study, found.comparison.settings)
         if found is None or found.marks is None:
             self.marks.clear()
         else:
@@ -291,6 +295,10 @@ class RegionTracker(QObject):
         key = self.regions.read_labels(layer)
         self._follower.choice.ignored.add(layer.unique_id)
         self.choose(key)
+
+
+def _scoring_inputs(study: Study, settings: RegionSettings) -> tuple[Any, ...]:
+    return study, settings.database, settings.database.modified, settings.sd
 
 
 def _locate(
