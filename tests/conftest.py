@@ -15,6 +15,8 @@ from napari_tissuestats.base.notices import collect_notices
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
+os.environ["TISSUESTATS_PRECOMPILE"] = "0"
+
 # napari rewrites its icons at every start, and another process may then read an empty one.
 if worker := os.environ.get("PYTEST_XDIST_WORKER"):
     os.environ["XDG_CACHE_HOME"] = str(Path(__file__).parents[1] / ".pytest_cache" / worker)

@@ -17,6 +17,7 @@ from qtpy.QtWidgets import QDockWidget, QMenu, QSizePolicy, QVBoxLayout, QWidget
 from napari_tissuestats.analysis.cell_types.declaration import CELL_TYPES
 from napari_tissuestats.analysis.genes.declaration import GENES
 from napari_tissuestats.analysis.metabolites.declaration import METABOLITES, MetaboliteSettings
+from napari_tissuestats.analysis.precompiling import start_precompiling
 from napari_tissuestats.analysis.region.comparison import PROFILE
 from napari_tissuestats.analysis.region.declaration import RegionSettings
 from napari_tissuestats.base.arrays import Bools
@@ -104,6 +105,7 @@ class TissueStats(QWidget):
         self._attach()
         self._on_tab()
         self._on_busy(False)
+        start_precompiling()
 
     @property
     def tab(self) -> Tab:
