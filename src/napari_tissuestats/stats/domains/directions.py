@@ -7,6 +7,7 @@ from scipy import linalg, sparse
 
 from napari_tissuestats.base.arrays import Floats
 from napari_tissuestats.base.parallel import slices
+from napari_tissuestats.base.progress import track
 from napari_tissuestats.graph.samples import Samples
 from napari_tissuestats.stats.domains.smoothing import Surroundings
 
@@ -75,6 +76,7 @@ def _unevenness(centred: Floats, factors: Floats, samples: Samples) -> Floats:
 def _covariance(centred: Floats, weights: sparse.csr_array) -> Floats:
     """Between the cells' values and their weighted sums, made symmetric."""
     products = np.zeros((centred.shape[1], centred.shape[1]))
-    for part in slices(len(centred), _CELLS_AT_ONCE):
+    parts = slices(len(centred), _CELLS_AT_ONCE)
+    for part in track(parts, len(parts), "Comparing neighbours"):
         products += centred[part].astype(np.float64).T @ (weights[part] @ centred)
     return (products + products.T) / (2 * len(centred))

@@ -7,7 +7,7 @@ from sklearn import config_context
 from sklearn.cluster import KMeans, kmeans_plusplus
 
 from napari_tissuestats.base.arrays import Floats, Ints
-from napari_tissuestats.base.progress import track
+from napari_tissuestats.base.progress import report_again, track
 from napari_tissuestats.stats.domains.features import DomainFeatures
 from napari_tissuestats.stats.domains.tied_mixture import TiedMixture
 
@@ -63,6 +63,7 @@ def consensus(runs: Ints, count: int, random: np.random.Generator) -> Ints:
     groups = _large_branches(hierarchy.linkage(pdist(some.T, "hamming"), "average"), count)
     agreement = np.zeros((runs.shape[1], len(groups)), np.float32)
     for labels, compared in zip(runs, some, strict=True):
+        report_again()
         shares = [np.bincount(compared[rows], minlength=count) / len(rows) for rows in groups]
         agreement += np.array(shares, np.float32).T[labels]
     return np.asarray(agreement.argmax(axis=1))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from napari_tissuestats.base.arrays import Bools, Floats
-from napari_tissuestats.base.progress import track
+from napari_tissuestats.base.progress import report_again, track
 from napari_tissuestats.graph.distance import knn_graph
 from napari_tissuestats.graph.graph import Graph
 from napari_tissuestats.graph.samples import Samples
@@ -75,6 +75,7 @@ class Surroundings:
         most = min(_MOST_AVERAGED, np.average(self.samples.sizes, weights=self.samples.sizes) / 10)
         sizes = [1.0]
         while len(sizes) <= _MOST_STEPS and sizes[-1] < most:
+            report_again()
             noise = self.step @ noise
             sizes.append(max(1 / float(np.square(noise).mean()), sizes[-1]))
         return np.array(sizes)
@@ -98,5 +99,6 @@ def _links(graph: Graph) -> sparse.csr_array:
 
 
 def _averaging(links: sparse.csr_array) -> sparse.csr_array:
+    report_again()
     counts = np.maximum(links.sum(axis=1), 1)
     return sparse.csr_array(sparse.diags_array(1 / counts) @ links, dtype=np.float32)
