@@ -28,6 +28,7 @@ def kernel(function: F) -> F:
     """Compile without the GIL, so the window stays alive and a plain thread pool scales.
 
     numba's own `parallel=True` can abort the process when two threads enter it at once.
+    Each NumPy function that a kernel calls is compiled too, so a default run's kernels allocate nothing.
     """
     return _compiled(function)
 
@@ -35,6 +36,11 @@ def kernel(function: F) -> F:
 def summing_kernel(function: F) -> F:
     """A `kernel` that may fuse and regroup its sums, which lets them vectorize."""
     return _compiled(function, fastmath={"contract", "reassoc"})
+
+
+def kernel_part(function: F) -> F:
+    """Compiled only as a part of the kernel that calls it, which is quicker than compiling both."""
+    return _compiled(function, inline="always")
 
 
 def _compiled(function: F, **options: Any) -> F:

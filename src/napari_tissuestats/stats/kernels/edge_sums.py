@@ -219,15 +219,19 @@ def _pattern_sums(
                 store(powers, row, add_product(load(powers, row), fill(1.0), power))
 
 
-@kernel
 def weighted_squares(block: Floats, weights: Floats) -> Floats:
+    result = np.empty((1, LANES))
+    _weighted_squares(block, weights, result)
+    return result.ravel()
+
+
+@kernel
+def _weighted_squares(block: Floats, weights: Floats, result: Floats) -> None:
     total = fill(0.0)
     for cell in range(len(block)):
         value = load(block, cell)
         total = add_product(total, add_product(fill(0.0), fill(weights[cell]), value), value)
-    result = np.empty((1, LANES))
     store(result, 0, total)
-    return result[0]
 
 
 def unshuffled(n_cells: int) -> Ints:

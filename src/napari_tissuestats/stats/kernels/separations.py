@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_tissuestats.base.arrays import Floats, Ints
-from napari_tissuestats.base.parallel import kernel
+from napari_tissuestats.base.parallel import kernel, kernel_part
 from napari_tissuestats.graph.positions import typical_spacing
 from napari_tissuestats.graph.samples import Samples
 from napari_tissuestats.stats.kernels.gene_blocks import LANES, add_product, empty_block, fill, load, store
@@ -111,43 +111,52 @@ def _classes(axes: int, finest: bool, coarse: bool) -> Ints:
     return classes
 
 
-@kernel
 def _z_order(corners: Ints, depth: int) -> Ints:
     """Sorted by this, the members of every box stand together."""
-    keys = np.zeros(len(corners), np.int64)
-    for cell in range(len(corners)):
-        for bit in range(depth):
-            for axis in range(3):
-                keys[cell] |= np.int64((corners[cell, axis] >> bit) & 1) << (3 * bit + axis)
-    return keys
+    steps = np.arange(int(corners.max()) + 1)
+    spread = np.zeros(len(steps), np.int64)
+    for bit in range(depth):
+        spread |= (steps >> bit & 1) << 3 * bit
+    return spread[corners[:, 0]] | spread[corners[:, 1]] << 1 | spread[corners[:, 2]] << 2
 
 
-@kernel
+@kernel_part
 def _class_of(level: _Level, box: int, other: int) -> int:
     at = level.corners
     x, y, z = at[other, 0] - at[box, 0], at[other, 1] - at[box, 1], at[other, 2] - at[box, 2]
     return level.classes[x + _REACH, y + _REACH, z + _REACH]  # type: ignore[no-any-return]
 
 
-@kernel
 def _touching(level: _Level) -> Ints:
-    found, count = np.empty((14 * len(level.corners), 2), np.int32), 0
-    for first, second in level.touching:
+    found = np.empty((14 * len(level.corners), 2), np.int32)
+    return found[: _find_touching(level, found)].copy()
+
+
+@kernel
+def _find_touching(level: _Level, found: Ints) -> int:
+    count = 0
+    for pair in range(len(level.touching)):
+        first, second = level.touching[pair, 0], level.touching[pair, 1]
         for box in range(level.families[first], level.families[first + 1]):
-            for other in range(max(box, level.families[second]), level.families[second + 1]):
+            for other in range(
+                box if first == second else level.families[second], level.families[second + 1]
+            ):
                 if _class_of(level, box, other) < 0:
                     found[count, 0], found[count, 1] = box, other
                     count += 1
-    return found[:count].copy()
+    return count
 
 
 @kernel
 def _add_pairs(sums: Floats, level: _Level, n_classes: int, found: Floats) -> None:
-    for first, second in level.touching:
+    for pair in range(len(level.touching)):
+        first, second = level.touching[pair, 0], level.touching[pair, 1]
         for box in range(level.families[first], level.families[first + 1]):
             once, start = load(sums, box), level.sample[box] * n_classes
             twice = add_product(once, fill(1.0), once)
-            for other in range(max(box, level.families[second]), level.families[second + 1]):
+            for other in range(
+                box if first == second else level.families[second], level.families[second + 1]
+            ):
                 row = start + _class_of(level, box, other)
                 if row >= start:
                     both_ways = once if other == box else twice

@@ -10,12 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from napari_tissuestats.base.arrays import Floats, Ints
-from napari_tissuestats.base.parallel import kernel, slices, summing_kernel
+from napari_tissuestats.base.parallel import kernel, kernel_part, slices, summing_kernel
 from napari_tissuestats.graph.samples import Samples
 from napari_tissuestats.stats.kernels.gene_blocks import LANES, add_product, fill, load, store
 
 # The invariants of a symmetric matrix A with zero diagonal and row sums r, in the order they are stored:
 #   sum A, sum A^2, sum A^3 (entry by entry), sum r^2, sum r^3, sum_ij r_i A_ij^2, r'Ar, trace(A A A)
+_Invariants = tuple[float, ...]
 
 # A variance this far below its own terms is rounding error: every shuffle gives the same h.
 _ROUNDING = 1e-13
@@ -24,15 +25,19 @@ _ROUNDING = 1e-13
 def graph_invariants(merged: sparse.csr_array, samples: Samples, order: Ints | None) -> Floats:
     """Samples x invariants. Triangles are counted only if there is an `order` in which to visit the cells."""
     degree, squares = merged.sum(axis=1), merged.power(2).sum(axis=1)
-    closed = 0 * degree if order is None else _triangles(merged.indptr, merged.indices, merged.data, order)
+    closed = np.zeros(len(degree))
+    if order is not None:
+        _add_triangles(merged.indptr, merged.indices, merged.data, order, np.zeros(len(degree)), closed)
     cubes, walks = merged.power(3).sum(axis=1), degree * (merged @ degree)
     per_cell = (degree, squares, cubes, degree**2, degree**3, degree * squares, walks, closed)
     return np.column_stack([samples.sum(values) for values in per_cell])
 
 
 @kernel
-def _triangles(starts: Ints, neighbours: Ints, weights: Floats, order: Ints) -> Floats:
-    result, to_cell = np.zeros(len(starts) - 1), np.zeros(len(starts) - 1)
+def _add_triangles(
+    starts: Ints, neighbours: Ints, weights: Floats, order: Ints, to_cell: Floats, result: Floats
+) -> None:
+    """`to_cell` is room to work in, and all 0."""
     for cell in order:
         own = range(starts[cell], starts[cell + 1])
         for edge in own:
@@ -44,62 +49,60 @@ def _triangles(starts: Ints, neighbours: Ints, weights: Floats, order: Ints) -> 
                     result[cell] += 2 * weights[edge] * weights[onward] * to_cell[neighbours[onward]]
         for edge in own:
             to_cell[neighbours[edge]] = 0
-    return result
 
 
-@kernel
 def autocorrelation_cumulants(powers: Floats, bounds: Ints, graph: Floats, differences: bool) -> Floats:
     """3 x genes, for K_ij = x_i x_j; with `differences`, for K_ij = -(x_i - x_j)^2 / 2 of centred values.
 
     `powers` has six rows for each sample: the sums of the values' first to sixth powers.
     """
     result = np.zeros((3, powers.shape[1]))
-    for sample in range(len(bounds) - 1):
-        sums, size = powers[6 * sample : 6 * sample + 6], bounds[sample + 1] - bounds[sample]
-        for gene in range(powers.shape[1]):
-            own = (
-                _difference_invariants(sums[:, gene], float(size))
-                if differences
-                else _product_invariants(sums[:, gene])
-            )
-            cumulants = shuffle_cumulants(size, graph[sample], own)
-            for degree in range(3):
-                result[degree, gene] += cumulants[degree]
+    _add_cumulants(powers, bounds, graph, differences, result)
     return result
 
 
 @kernel
-def _product_invariants(power_sums: Floats) -> Floats:
+def _add_cumulants(powers: Floats, bounds: Ints, graph: Floats, differences: bool, result: Floats) -> None:
+    for sample in range(len(bounds) - 1):
+        n = float(bounds[sample + 1] - bounds[sample])
+        for gene in range(powers.shape[1]):
+            x = powers[6 * sample :, gene]
+            sums = (x[0], x[1], x[2], x[3], x[4], x[5])
+            own = _difference_invariants(sums, n) if differences else _product_invariants(sums)
+            mean, second, third = _cumulants(n, graph[sample], own)
+            result[0, gene] += mean
+            result[1, gene] += second
+            result[2, gene] += third
+
+
+@kernel_part
+def _product_invariants(power_sums: tuple[float, ...]) -> _Invariants:
     p1, p2, p3, p4, p5, p6 = power_sums
-    return np.array(
-        [
-            p1**2 - p2,
-            p2**2 - p4,
-            p3**2 - p6,
-            p1**2 * p2 - 2 * p1 * p3 + p4,
-            p1**3 * p3 - 3 * p1**2 * p4 + 3 * p1 * p5 - p6,
-            p1 * p2 * p3 - p1 * p5 - p2 * p4 + p6,
-            (p1 * p2 - p3) ** 2 - p1**2 * p4 + 2 * p1 * p5 - p6,
-            p2**3 - 3 * p2 * p4 + 2 * p6,
-        ]
+    return (
+        p1**2 - p2,
+        p2**2 - p4,
+        p3**2 - p6,
+        p1**2 * p2 - 2 * p1 * p3 + p4,
+        p1**3 * p3 - 3 * p1**2 * p4 + 3 * p1 * p5 - p6,
+        p1 * p2 * p3 - p1 * p5 - p2 * p4 + p6,
+        (p1 * p2 - p3) ** 2 - p1**2 * p4 + 2 * p1 * p5 - p6,
+        p2**3 - 3 * p2 * p4 + 2 * p6,
     )
 
 
-@kernel
-def _difference_invariants(power_sums: Floats, n: float) -> Floats:
+@kernel_part
+def _difference_invariants(power_sums: tuple[float, ...], n: float) -> _Invariants:
     _, p2, p3, p4, _, p6 = power_sums
     squares = 2 * n * p4 + 6 * p2**2
-    return np.array(
-        [
-            -n * p2,
-            squares / 4,
-            -(2 * n * p6 + 30 * p2 * p4 - 20 * p3**2) / 8,
-            (n**2 * p4 + 3 * n * p2**2) / 4,
-            -(n**3 * p6 + 3 * n**2 * p2 * p4 + 4 * n * p2**3) / 8,
-            -(n * (n * p6 + 7 * p2 * p4 - 4 * p3**2) + p2 * squares) / 8,
-            -(4 * n * p2 * (n * p4 + p2**2) - 2 * n**2 * p3**2) / 8,
-            -6 * (n * p2 * p4 - p2**3 - n * p3**2) / 8,
-        ]
+    return (
+        -n * p2,
+        squares / 4,
+        -(2 * n * p6 + 30 * p2 * p4 - 20 * p3**2) / 8,
+        (n**2 * p4 + 3 * n * p2**2) / 4,
+        -(n**3 * p6 + 3 * n**2 * p2 * p4 + 4 * n * p2**3) / 8,
+        -(n * (n * p6 + 7 * p2 * p4 - 4 * p3**2) + p2 * squares) / 8,
+        -(4 * n * p2 * (n * p4 + p2**2) - 2 * n**2 * p3**2) / 8,
+        -6 * (n * p2 * p4 - p2**3 - n * p3**2) / 8,
     )
 
 
@@ -133,12 +136,15 @@ def third_moments(values: Floats) -> Floats:
     return result
 
 
-@kernel
 def shuffle_cumulants(n_cells: int, graph: Floats, values: Floats) -> tuple[float, float, float]:
     """From the invariants of S and of K in one sample."""
-    if n_cells < 2:
+    return _cumulants(float(n_cells), graph, tuple(values.tolist()))
+
+
+@kernel
+def _cumulants(n: float, graph: Floats, values: _Invariants) -> tuple[float, float, float]:
+    if n < 2:
         return 0.0, 0.0, 0.0
-    n = float(n_cells)
     mean_weight = graph[0] / (n * (n - 1))
     # With S centred h has mean 0, so raw moments are cumulants and no large terms cancel.
     of_graph, of_values = _pattern_sums(_centred(graph, n, mean_weight)), _pattern_sums(values)
@@ -159,28 +165,26 @@ def shuffle_cumulants(n_cells: int, graph: Floats, values: Floats) -> tuple[floa
     return mean_weight * values[0] / 2, second, third
 
 
-@kernel
-def _centred(invariants: Floats, n: float, mean: float) -> Floats:
+@kernel_part
+def _centred(invariants: Floats, n: float, mean: float) -> _Invariants:
     """The invariants once `mean` is taken from every entry off the diagonal."""
     total, squares, cubes, r2, r3, mixed, walks, triangles = invariants
     row, pairs = mean * (n - 1), n * (n - 1)
     new_r2 = r2 - n * row**2
-    return np.array(
-        [
-            0.0,
-            squares - mean * total,
-            cubes - 3 * mean * squares + 2 * mean**3 * pairs,
-            new_r2,
-            r3 - 3 * row * r2 + 2 * n * row**3,
-            mixed - row * squares - 2 * mean * new_r2,
-            walks - 2 * row * r2 + row**2 * total + mean * new_r2,
-            triangles - 3 * mean * (r2 - squares) + 2 * mean**3 * pairs * (n - 2),
-        ]
+    return (
+        0.0,
+        squares - mean * total,
+        cubes - 3 * mean * squares + 2 * mean**3 * pairs,
+        new_r2,
+        r3 - 3 * row * r2 + 2 * n * row**3,
+        mixed - row * squares - 2 * mean * new_r2,
+        walks - 2 * row * r2 + row**2 * total + mean * new_r2,
+        triangles - 3 * mean * (r2 - squares) + 2 * mean**3 * pairs * (n - 2),
     )
 
 
-@kernel
-def _pattern_sums(invariants: Floats) -> tuple[float, ...]:
+@kernel_part
+def _pattern_sums(invariants: _Invariants) -> tuple[float, ...]:
     """Sums of products of entries over distinct cells: three patterns of two edges, then eight of three."""
     total, squares, cubes, r2, r3, mixed, walks, triangle = invariants
     joined = r2 - squares
@@ -213,22 +217,32 @@ def pair_cumulants(central: Floats, shuffled: Ints, fixed: Ints, samples: Sample
     )
 
 
-@summing_kernel
 def row_dots(first: Floats, second: Floats, a: Ints, b: Ints) -> Floats:
     result = np.empty(len(a))
+    _row_dots(first, second, a, b, result)
+    return result
+
+
+@summing_kernel
+def _row_dots(first: Floats, second: Floats, a: Ints, b: Ints, result: Floats) -> None:
     for pair in range(len(a)):
         left, right, total = first[a[pair]], second[b[pair]], 0.0
         for place in range(len(left)):
             total += left[place] * right[place]
         result[pair] = total
+
+
+def central_sums(block: Floats, order: Ints, bounds: Ints) -> Floats:
+    """3 x samples x lanes: the mean, and the sums of squared and cubed deviations."""
+    result = np.empty((3, len(bounds) - 1, LANES))
+    _central_sums(block, order, bounds, result[0], result[1], result[2])
     return result
 
 
 @kernel
-def central_sums(block: Floats, order: Ints, bounds: Ints) -> Floats:
-    """3 x samples x lanes: the mean, and the sums of squared and cubed deviations."""
-    result = np.empty((3, len(bounds) - 1, LANES))
-    means, squares, cubes = result[0], result[1], result[2]
+def _central_sums(
+    block: Floats, order: Ints, bounds: Ints, means: Floats, squares: Floats, cubes: Floats
+) -> None:
     for sample in range(len(bounds) - 1):
         rows = order[bounds[sample] : bounds[sample + 1]]
         total = second = third = zero = fill(0.0)
@@ -246,4 +260,3 @@ def central_sums(block: Floats, order: Ints, bounds: Ints) -> Floats:
         for lane in range(LANES):
             if squares[sample, lane] <= 1e-26 * len(rows) * means[sample, lane] ** 2:
                 squares[sample, lane] = cubes[sample, lane] = 0
-    return result

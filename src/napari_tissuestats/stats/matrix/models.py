@@ -63,22 +63,27 @@ def _unit_deviations(values: Floats) -> Floats:
     return deviations / np.linalg.norm(deviations) if np.ptp(values) > 0 else np.zeros(len(values))
 
 
-@kernel
 def _varies(block: Floats, rows: Ints) -> Bools:
-    first = block[rows[0]].copy()
-    change = np.zeros(len(first))
-    for row in rows:
-        cell = block[row]
-        for gene in range(len(cell)):
-            change[gene] += abs(cell[gene] - first[gene])
+    change = np.zeros(block.shape[1])
+    _add_changes(block, rows, block[rows[0]].copy(), change)
     return change > 0
 
 
 @kernel
+def _add_changes(block: Floats, rows: Ints, first: Floats, change: Floats) -> None:
+    for row in rows:
+        cell = block[row]
+        for gene in range(len(cell)):
+            change[gene] += abs(cell[gene] - first[gene])
+
+
 def _subtract_mean(block: Floats, rows: Ints) -> None:
     # Measured from the first cell, so that a constant's deviations are exactly 0.
-    first = block[rows[0]].copy()
-    mean = np.zeros(len(first))
+    _subtract_mean_from(block, rows, block[rows[0]].copy(), np.zeros(block.shape[1]))
+
+
+@kernel
+def _subtract_mean_from(block: Floats, rows: Ints, first: Floats, mean: Floats) -> None:
     for row in rows:
         cell = block[row]
         for gene in range(len(cell)):
@@ -100,10 +105,15 @@ def fitted_dispersion(total: float, squares: float, share_squares: float) -> flo
     return 1 / (1e9 if size < 0 else max(size, 1e-10))
 
 
-@kernel
 def _negative_binomial(block: Floats, rows: Ints, varies: Bools, share: Floats) -> None:
+    _fit_negative_binomial(block, rows, varies, share, np.zeros((4, block.shape[1])))
+
+
+@kernel
+def _fit_negative_binomial(block: Floats, rows: Ints, varies: Bools, share: Floats, zeros: Floats) -> None:
     width = block.shape[1]
-    total, squares = np.zeros(width), np.zeros(width)
+    total, squares, dispersion, keep = zeros[0], zeros[1], zeros[2], zeros[3]
+    share_squares = 0.0
     for row in rows:
         cell = block[row]
         for gene in range(width):
@@ -112,8 +122,7 @@ def _negative_binomial(block: Floats, rows: Ints, varies: Bools, share: Floats) 
         cell, part = block[row], share[place]
         for gene in range(width):
             squares[gene] += (cell[gene] - total[gene] * part) ** 2
-    share_squares = (share * share).sum()
-    dispersion, keep = np.zeros(width), np.zeros(width)
+        share_squares += part * part
     for gene in range(width):
         fitted = fitted_dispersion(total[gene], squares[gene], share_squares)
         if varies[gene] and fitted >= 0:
@@ -127,23 +136,27 @@ def _negative_binomial(block: Floats, rows: Ints, varies: Bools, share: Floats) 
             cell[gene] = keep[gene] * (cell[gene] - mean) / np.sqrt(mean * (1 + mean * dispersion[gene]))
 
 
-@kernel
 def _linear(block: Floats, rows: Ints, varies: Bools, covariate: Floats) -> None:
     """`covariate` is centred and of length 1, or all 0 for a model of the mean alone."""
+    _fit_linear(block, rows, varies, covariate, np.zeros((4, block.shape[1])))
+
+
+@kernel
+def _fit_linear(block: Floats, rows: Ints, varies: Bools, covariate: Floats, zeros: Floats) -> None:
     width = block.shape[1]
-    mean, slope, squares = np.zeros(width), np.zeros(width), np.zeros(width)
+    mean, slope, squares, scale = zeros[0], zeros[1], zeros[2], zeros[3]
     for place, row in enumerate(rows):
         cell, at = block[row], covariate[place]
         for gene in range(width):
             mean[gene] += cell[gene]
             slope[gene] += cell[gene] * at
-    mean /= len(rows)
+    for gene in range(width):
+        mean[gene] /= len(rows)
     for place, row in enumerate(rows):
         cell, at = block[row], covariate[place]
         for gene in range(width):
             cell[gene] -= mean[gene] + slope[gene] * at
             squares[gene] += cell[gene] ** 2
-    scale = np.zeros(width)
     for gene in range(width):
         if varies[gene] and squares[gene] > _EXACT_FIT * (len(rows) * mean[gene] ** 2 + slope[gene] ** 2):
             scale[gene] = np.sqrt(len(rows) / squares[gene])

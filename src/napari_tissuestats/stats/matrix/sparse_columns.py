@@ -89,10 +89,14 @@ def entries_of_dense(values: Floats, kind: Any) -> Entries:
     return Entries(bounds[:-1], bounds[1:], cells.astype(np.uint32), values[cells, columns].astype(kind))
 
 
-@kernel
 def _append_rows(piece: Piece, entries: Entries, place: Ints) -> None:
+    _append(piece, entries, place, np.full(len(entries.ends), -1, np.int32))
+
+
+@kernel
+def _append(piece: Piece, entries: Entries, place: Ints, last: Ints) -> None:
+    """`last` keeps each column's latest cell."""
     _, ends, cells, data = entries
-    last = np.full(len(ends), -1, np.int32)
     for row in range(len(piece.starts) - 1):
         cell, own = piece.first + row, slice(piece.starts[row], piece.starts[row + 1])
         genes, values = piece.indices[own], piece.data[own]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from napari_tissuestats.base.arrays import Floats, Ints
-from napari_tissuestats.base.parallel import kernel, summing_kernel
+from napari_tissuestats.base.parallel import kernel, kernel_part, summing_kernel
 from napari_tissuestats.graph.samples import Samples
 from napari_tissuestats.stats.kernels.gene_blocks import LANES, add_product, empty_block, fill, load, store
 from napari_tissuestats.stats.matrix.models import fitted_dispersion
@@ -60,11 +60,17 @@ class SparseCounts:
     def __call__(self, chosen: Ints) -> Floats:
         columns, depths = self._columns, self._depths
         places, block = columns.place[chosen], empty_block(columns.n_cells, zeroed=False)
+        totals, dispersions = _fit(columns, places, depths)
+        of_zero = np.empty((len(depths.share), LANES))
+        means = np.zeros(totals.shape)
         _standardize(
             columns.entries,
             places,
             depths,
-            *_fit(columns.entries, places, depths),
+            totals,
+            dispersions,
+            of_zero,
+            means,
             self._rows,
             self._kinds,
             block,
@@ -72,41 +78,59 @@ class SparseCounts:
         return block
 
 
-@kernel
-def _fit(entries: Entries, columns: Ints, depths: _Depths) -> tuple[Floats, Floats]:
+def _fit(columns: SparseColumns, places: Ints, depths: _Depths) -> tuple[Floats, Floats]:
     """Samples x lanes: the total, which is 0 where nothing varies, and the dispersion."""
-    n_samples = len(depths.fitted)
-    totals, dispersions = np.zeros((n_samples, LANES)), np.zeros((n_samples, LANES))
-    for lane, column in enumerate(columns):
-        own = slice(entries.starts[column], entries.ends[column])
-        values, shares, bounds = _by_sample(entries.cells[own], entries.data[own], depths)
-        for sample in range(n_samples):
+    totals, dispersions = np.zeros((2, len(depths.fitted), LANES))
+    values, shares = np.empty((2, columns.n_cells))
+    bounds = np.empty(len(depths.fitted) + 2, np.int64)
+    _fit_each(columns.entries, places, depths, values, shares, bounds, totals, dispersions)
+    return totals, dispersions
+
+
+@kernel
+def _fit_each(
+    entries: Entries,
+    columns: Ints,
+    depths: _Depths,
+    values: Floats,
+    shares: Floats,
+    bounds: Ints,
+    totals: Floats,
+    dispersions: Floats,
+) -> None:
+    for lane in range(len(columns)):
+        own = slice(entries.starts[columns[lane]], entries.ends[columns[lane]])
+        _by_sample(entries.cells[own], entries.data[own], depths, values, shares, bounds)
+        for sample in range(len(depths.fitted)):
             part = slice(bounds[sample], bounds[sample + 1])
             total, dispersion = _fit_one(
                 values[part], shares[part], depths.fitted[sample], depths.share_squares[sample]
             )
             if dispersion >= 0:
                 totals[sample, lane], dispersions[sample, lane] = total, dispersion
-    return totals, dispersions
 
 
-@kernel
-def _by_sample(cells: Ints, data: Floats, depths: _Depths) -> tuple[Floats, Floats, Ints]:
-    """A gene's values and their cells' shares of the depth, and where each sample starts among them."""
-    values, shares = np.empty(len(cells)), np.empty(len(cells))
+@kernel_part
+def _by_sample(
+    cells: Ints, data: Floats, depths: _Depths, values: Floats, shares: Floats, bounds: Ints
+) -> None:
+    """Fills in a gene's values and their cells' shares of the depth, and where each sample starts among them."""
+    for sample in range(len(bounds)):
+        bounds[sample] = 0
     if len(depths.fitted) == 1:
-        for entry, cell in enumerate(cells):
-            values[entry], shares[entry] = data[entry], depths.share[depths.kind[cell]]
-        return values, shares, np.array([0, len(cells)])
-    bounds = np.zeros(len(depths.fitted) + 2, np.int64)
-    for cell in cells:
-        bounds[depths.sample[depths.kind[cell]] + 2] += 1
-    bounds = np.cumsum(bounds)
-    for entry, cell in enumerate(cells):
-        after = depths.sample[depths.kind[cell]] + 1
-        values[bounds[after]], shares[bounds[after]] = data[entry], depths.share[depths.kind[cell]]
+        for entry in range(len(cells)):
+            values[entry], shares[entry] = data[entry], depths.share[depths.kind[cells[entry]]]
+        bounds[1] = len(cells)
+        return
+    for entry in range(len(cells)):
+        bounds[depths.sample[depths.kind[cells[entry]]] + 2] += 1
+    for sample in range(1, len(bounds)):
+        bounds[sample] += bounds[sample - 1]
+    for entry in range(len(cells)):
+        kind = depths.kind[cells[entry]]
+        after = depths.sample[kind] + 1
+        values[bounds[after]], shares[bounds[after]] = data[entry], depths.share[kind]
         bounds[after] += 1
-    return values, shares, bounds
 
 
 @summing_kernel
@@ -132,17 +156,18 @@ def _standardize(
     depths: _Depths,
     totals: Floats,
     dispersions: Floats,
+    of_zero: Floats,
+    means: Floats,
     rows: Ints,
     kinds: Ints,
     block: Floats,
 ) -> None:
-    of_zero = np.empty((len(depths.share), LANES))
+    """`of_zero` (kinds x lanes) and `means` (samples x lanes, all 0) are room to work in."""
     for kind, share in enumerate(depths.share):
         total, dispersion, z = totals[depths.sample[kind]], dispersions[depths.sample[kind]], of_zero[kind]
         for lane in range(len(z)):
             mean = total[lane] * share
             z[lane] = -np.sqrt(mean / (1 + mean * dispersion[lane]))
-    means = np.zeros(totals.shape)
     for kind, weight in enumerate(depths.weight):
         sample = depths.sample[kind]
         store(means, sample, add_product(load(means, sample), fill(weight), load(of_zero, kind)))

@@ -475,8 +475,10 @@ def _widen_ranges(piece: Piece, by_gene: bool, low: Floats, high: Floats, odd: I
                 np.float64(values[entry]),
             )
             stored[gene] += 1
-            if value < low[gene] or value > high[gene]:
-                low[gene], high[gene] = min(low[gene], value), max(high[gene], value)
+            if value < low[gene]:
+                low[gene] = value
+            if value > high[gene]:
+                high[gene] = value
             if value - np.floor(value) != 0:
                 odd[gene] |= (value != np.floor(value)) + 2 * (not np.isfinite(value))
 
@@ -500,8 +502,16 @@ def _add_totals(piece: Piece, by_gene: bool, included: Bools, totals: Floats) ->
 def _search_rows(data: Any, genes: Ints, starts: Ints, columns: Ints, found: Floats) -> None:
     for cell in range(len(found)):
         own = genes[starts[cell] : starts[cell + 1]]
-        for lane, column in enumerate(columns):
-            entry = np.searchsorted(own, column)
+        for lane in range(len(columns)):
+            column = columns[lane]
+            # np.searchsorted takes longer to compile than all the rest.
+            entry = 0
+            end = len(own)
+            while entry < end:
+                middle = (entry + end) >> 1
+                is_before = own[middle] < column
+                entry = middle + 1 if is_before else entry
+                end = end if is_before else middle
             while entry < len(own) and own[entry] == column:
                 found[cell, lane] += data[starts[cell] + entry]
                 entry += 1
