@@ -1,3 +1,4 @@
+import gc
 import threading
 
 import numba
@@ -30,9 +31,11 @@ def test_the_progress_line_says_compiling_while_a_pool_thread_compiles(window):
     window.dock.runs.worker.start(work, lambda _: None)
     try:
         window.qtbot.waitUntil(lambda: window.dock.progress.text().startswith("Compiling"), timeout=60_000)
+        assert not gc.isenabled()
         compiled.set()
         window.qtbot.waitUntil(lambda: window.dock.progress.text() == "Testing patterns...", timeout=60_000)
     finally:
         compiled.set()
         finished.set()
     window.settle()
+    assert gc.isenabled()

@@ -1,5 +1,6 @@
 """Compiled kernels, and the thread pool that runs them."""
 
+import gc
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -53,15 +54,26 @@ def _compiled(function: F, **options: Any) -> F:
 
 
 class _CompileListener(event.Listener):
-    """numba sends no event for a kernel that it finds in its cache."""
+    """numba sends no event for a kernel that it finds in its cache.
+
+    Compiling makes so many objects that the garbage collector would go through the whole heap again and again, so it
+    is paused for each kernel.
+    """
+
+    _was_collecting = False
 
     def on_start(self, happened: Any) -> None:
         if self._is_ours(happened):
+            if compiling.started == compiling.ended:
+                self._was_collecting = gc.isenabled()
+                gc.disable()
             compiling.start()
 
     def on_end(self, happened: Any) -> None:
         if self._is_ours(happened):
             compiling.end()
+            if compiling.started == compiling.ended and self._was_collecting:
+                gc.enable()
 
     @staticmethod
     def _is_ours(happened: Any) -> bool:
