@@ -88,11 +88,9 @@ class Edges:
 
     @cached_property
     def once_by_rank(self) -> EdgeList:
-        """For a block whose rows are in that order, and so stream from memory."""
+        """For a block whose rows are in that order, and so stream from memory. Neighbours ahead are still fetched."""
         once = self.once
-        return once._replace(
-            cells=unshuffled(len(self.rank)), neighbours=self.rank[once.neighbours], fetched=once.fetched[:0]
-        )
+        return once._replace(cells=unshuffled(len(self.rank)), neighbours=self.rank[once.neighbours])
 
     @cached_property
     def differences(self) -> EdgeList:
