@@ -15,8 +15,17 @@ from napari_tissuestats.base.arrays import Floats, Ints
 from napari_tissuestats.base.parallel import kernel, kernel_part
 from napari_tissuestats.graph.positions import typical_spacing
 from napari_tissuestats.graph.samples import Samples
-from napari_tissuestats.stats.kernels.gene_blocks import LANES, add_product, empty_block, fill, load, store
+from napari_tissuestats.stats.kernels.gene_blocks import (
+    LANES,
+    add_product,
+    empty_block,
+    fill,
+    load,
+    prefetch,
+    store,
+)
 
+_AHEAD = 12
 _MOST_LEVELS = 20
 _COARSE_LEVELS = 3
 """The largest boxes are few, so their offsets are pooled."""
@@ -171,6 +180,8 @@ def _add_cells(
     for box, sample in enumerate(level.sample):
         total = fill(0.0)
         for member in range(level.members[box], level.members[box + 1]):
+            if member + _AHEAD < len(rows):
+                prefetch(block, rows[member + _AHEAD])
             deviation = add_product(load(block, rows[member]), fill(-1.0), load(means, sample))
             total = add_product(total, fill(1.0), deviation)
             store(
